@@ -28,12 +28,12 @@ from ._exceptions import (
     NoValueWarning,
     ReadError,
 )
-from ._io import loaders as _loaders  # noqa: F401
 from ._io.definitions import load_indices, save_indices
-from ._io.library import CaTLibrary
-from ._io.read import read_spectrum
+from ._library.stars import CaTLibrary
 from ._plots.index import plot_index
 from ._plots.results import plot_cat_pat, plot_map
+from ._reading import loaders as _loaders  # noqa: F401
+from ._reading.read import read_spectrum
 from ._synthetic import synthetic_star
 from ._table import measure_indices
 from ._version import __version__ as __version__

@@ -8,10 +8,10 @@ from astropy.nddata import StdDevUncertainty
 from scipy.special import voigt_profile
 from specutils import Spectrum
 
-from ._analysis.quantities import KM_S, LIGHT_SPEED, as_redshift, plain
 from ._calibration.published import LIBRARY_SIGMA
 from ._calibration.smoothing import gaussian_kernel
 from ._core.grid import make_grid
+from ._quantities import KM_S, LIGHT_SPEED, as_redshift, plain
 
 _STEP = 0.85  # Angstrom, as in the library
 

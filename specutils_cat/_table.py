@@ -15,7 +15,6 @@ from specutils import Spectrum
 
 from ._analysis.explain import warn_assumptions, warn_no_values
 from ._analysis.options import Options, takes_options
-from ._analysis.quantities import KM_S, per_spectrum, plain, value_and_error
 from ._analysis.sample import Sample, Spectra, prepare
 from ._calibration.broadening import Correction, NotCalibratedError, find_correction
 from ._calibration.budget import velocity_term, warn_lost_terms
@@ -24,6 +23,7 @@ from ._core.flags import Flag
 from ._definitions.catalog import Indices, get_indices
 from ._definitions.index import Index, result_unit
 from ._exceptions import CalibrationWarning, warn
+from ._quantities import KM_S, per_spectrum, plain, value_and_error
 from ._version import __version__
 
 TABLE_FORMAT = 1

@@ -12,9 +12,9 @@ from .._core.flags import Flag
 from .._definitions.catalog import IndexLike, get_index
 from .._definitions.index import result_unit
 from .._exceptions import MeasurementError
+from .._quantities import with_uncertainty
 from .explain import NO_VALUE, explain, warn_assumptions, whole_block
 from .options import Options, takes_options
-from .quantities import with_uncertainty
 from .sample import prepare
 
 

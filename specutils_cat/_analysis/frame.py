@@ -8,7 +8,7 @@ import numpy as np
 from astropy.wcs import WCS
 
 from .._definitions.bands import parse_medium
-from .quantities import as_redshift
+from .._quantities import as_redshift
 
 # What is assumed when the data are silent, and the argument that would say so.
 AT_REST = ("a redshift of 0", "redshift=0")

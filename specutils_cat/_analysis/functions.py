@@ -8,9 +8,9 @@ import numpy as np
 
 from .._definitions.catalog import IndexLike, Indices, get_index, get_indices
 from .._definitions.index import GenericIndex, result_unit
+from .._quantities import with_uncertainty
 from .explain import measure_or_explain
 from .options import Options, takes_options
-from .quantities import with_uncertainty
 from .sample import Spectra, prepare
 
 

@@ -17,9 +17,9 @@ from .._core.run import Result, run
 from .._core.stack import Pixels, Stack
 from .._definitions.bands import parse_medium
 from .._definitions.index import Index, result_unit
+from .._quantities import as_redshift, per_spectrum, plain
 from .flux import error_form, wavelength_exponent
 from .frame import Assumption, declared_medium, declared_redshift, is_sliced
-from .quantities import as_redshift, per_spectrum, plain
 
 Spectra: TypeAlias = Spectrum | SpectrumCollection | Sequence[Spectrum]
 

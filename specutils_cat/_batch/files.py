@@ -15,7 +15,14 @@ from tqdm import tqdm
 
 from .._analysis.frame import assumption_message
 from .._analysis.options import Options, takes_options
-from .._analysis.quantities import (
+from .._analysis.sample import check_options
+from .._calibration.budget import check_redshift_error
+from .._calibration.published import LIBRARY_SIGMA
+from .._definitions.catalog import Indices
+from .._exceptions import AssumptionWarning, warn
+from .._io.raw import Hints
+from .._io.reduceme import data_frame_names
+from .._quantities import (
     KM_S,
     as_redshift,
     is_velocity,
@@ -23,14 +30,7 @@ from .._analysis.quantities import (
     plain,
     value_and_error,
 )
-from .._analysis.sample import check_options
-from .._calibration.budget import check_redshift_error
-from .._calibration.published import LIBRARY_SIGMA
-from .._definitions.catalog import Indices
-from .._exceptions import AssumptionWarning, warn
-from .._io.raw import Hints
-from .._io.read import span
-from .._io.reduceme import data_frame_names
+from .._reading.read import span
 from .._table import make_plan
 from .job import Item, Job, Outcome, join
 from .journal import open_journal, record

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._analysis.explain import NO_VALUE, explain
-from .._analysis.quantities import KM_S
 from .._analysis.sample import prepare
 from .._core.flags import Flag
 from .._io.raw import Hints
-from .._io.read import ErrorFrameError, read_raw, to_spectrum
 from .._io.source import open_source
+from .._quantities import KM_S
+from .._reading.read import ErrorFrameError, read_raw, to_spectrum
 from .._table import Columns, Plan
 
 

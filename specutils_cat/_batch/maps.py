@@ -9,12 +9,12 @@ from astropy.wcs import WCS
 from specutils import Spectrum
 
 from .._analysis.explain import warn_assumptions
-from .._analysis.quantities import KM_S, as_redshift, per_spectrum, plain
 from .._analysis.sample import prepare
 from .._definitions.catalog import Indices
 from .._exceptions import warn
 from .._io.output import ascii_text
 from .._io.source import quietly
+from .._quantities import KM_S, as_redshift, per_spectrum, plain
 from .._table import measure_indices
 
 

@@ -9,13 +9,13 @@ from numpy.polynomial import Polynomial
 from specutils import Spectrum
 
 from .._analysis.explain import measure_or_explain
-from .._analysis.quantities import KM_S, plain, value_and_error, with_uncertainty
 from .._analysis.sample import prepare
 from .._core.run import run
 from .._core.stack import Stack
 from .._definitions.catalog import IndexLike, catalog_name, get_index
 from .._definitions.index import Index, result_unit
 from .._exceptions import CalibrationWarning, MeasurementError, warn
+from .._quantities import KM_S, plain, value_and_error, with_uncertainty
 from .published import BROADENING, BROADENING_SCALES, LIBRARY_SIGMA, MAX_ADDED_SIGMA
 from .smoothing import gaussian_kernel, resolution_sigma, smooth
 

@@ -11,7 +11,12 @@ from specutils import Spectrum
 
 from .._analysis.explain import measure_or_explain
 from .._analysis.options import Options, takes_options
-from .._analysis.quantities import (
+from .._analysis.sample import Part, Sample, Spectra, prepare
+from .._definitions.bands import band_text
+from .._definitions.catalog import IndexLike, get_index
+from .._definitions.index import Index, result_unit
+from .._exceptions import NoValueWarning, warn
+from .._quantities import (
     KM_S,
     LIGHT_SPEED,
     is_velocity,
@@ -19,11 +24,6 @@ from .._analysis.quantities import (
     plain,
     with_uncertainty,
 )
-from .._analysis.sample import Part, Sample, Spectra, prepare
-from .._definitions.bands import band_text
-from .._definitions.catalog import IndexLike, get_index
-from .._definitions.index import Index, result_unit
-from .._exceptions import NoValueWarning, warn
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .._analysis.quantities import plain, value_and_error, with_uncertainty
 from .._definitions.catalog import IndexLike, catalog_name, name_key
 from .._exceptions import CalibrationWarning, warn
+from .._quantities import plain, value_and_error, with_uncertainty
 from .published import CONVERSIONS
 
 

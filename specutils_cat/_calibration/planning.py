@@ -7,7 +7,6 @@ import numpy as np
 
 from .._analysis.explain import measure_or_explain
 from .._analysis.options import Options, takes_options
-from .._analysis.quantities import as_redshift, plain, value_and_error, with_uncertainty
 from .._analysis.sample import Spectra, make_recipe, prepare
 from .._core.grid import make_grid
 from .._core.run import run
@@ -15,6 +14,7 @@ from .._core.stack import Stack
 from .._definitions.catalog import IndexLike, catalog_name, get_index
 from .._definitions.index import Index
 from .._exceptions import CalibrationWarning, warn
+from .._quantities import as_redshift, plain, value_and_error, with_uncertainty
 from .published import ERROR_COEFFICIENTS
 from .regression import clipped_line
 

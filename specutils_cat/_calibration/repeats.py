@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 from scipy import optimize, stats
 
-from .._analysis.quantities import unit_of, value_and_error, with_uncertainty
+from .._quantities import unit_of, value_and_error, with_uncertainty
 from .regression import check_alpha, weighted_mean
 
 

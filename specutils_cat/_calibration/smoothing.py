@@ -7,7 +7,11 @@ import numpy as np
 from scipy import sparse, special
 from specutils import Spectrum
 
-from .._analysis.quantities import (
+from .._analysis.rebuild import rebuild
+from .._analysis.sample import prepare
+from .._core.grid import Grid
+from .._core.stack import Pixels
+from .._quantities import (
     KM_S,
     LIGHT_SPEED,
     as_redshift,
@@ -16,10 +20,6 @@ from .._analysis.quantities import (
     value_and_error,
     with_uncertainty,
 )
-from .._analysis.rebuild import rebuild
-from .._analysis.sample import prepare
-from .._core.grid import Grid
-from .._core.stack import Pixels
 
 FWHM = float(np.sqrt(8 * np.log(2)))  # of a Gaussian, in sigmas
 

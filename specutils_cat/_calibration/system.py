@@ -6,8 +6,8 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .._analysis.quantities import unit_of, value_and_error, with_uncertainty
 from .._exceptions import CalibrationWarning, warn
+from .._quantities import unit_of, value_and_error, with_uncertainty
 from .regression import check_alpha, clipped_line, t_test, weighted_mean
 
 

@@ -16,7 +16,7 @@ from .._core.flags import Flag
 from .._definitions.bands import band_text
 from .._definitions.catalog import list_indices
 from .._io.output import TABLE_FORMATS, check_output, write_table, writing
-from .._io.read import read_spectrum
+from .._reading.read import read_spectrum
 from .._synthetic import synthetic_star
 from .._table import measure_indices
 from .display import aligned, format_results, report

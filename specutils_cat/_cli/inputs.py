@@ -9,17 +9,17 @@ import astropy.units as u
 import numpy as np
 from specutils import Spectrum
 
-from .._analysis.quantities import KM_S
 from .._batch.paths import expand
 from .._definitions.catalog import get_indices
 from .._definitions.index import Index
 from .._exceptions import ReadError
 from .._io.definitions import load_indices
-from .._io.fits_file import open_fits
-from .._io.read import read_spectrum
+from .._io.fits.file import open_fits
 from .._io.sheet import Sheet, key, read_sheet
 from .._io.source import blame, kind_of, open_source, quietly
 from .._io.units import parse_unit
+from .._quantities import KM_S
+from .._reading.read import read_spectrum
 
 MEASURING = ("redshift", "medium", "unit", "max_masked_fraction", "correlation")
 READING = ("error", "error_type", "mask", "wavelength_unit", "flux_unit", "extension", "columns")

@@ -14,13 +14,13 @@ from tqdm import tqdm
 
 from .._analysis.sample import prepare
 from .._batch.files import measure_files
-from .._io.library import CaTLibrary
 from .._io.output import printable, writing
-from .._io.read import ErrorFrameError, read_spectrum
 from .._io.source import kind_of, open_source
+from .._library.stars import CaTLibrary
 from .._plots.index import plot_index
 from .._plots.results import plot_cat_pat, plot_map
 from .._plots.style import pyplot
+from .._reading.read import ErrorFrameError, read_spectrum
 from .display import report
 from .inputs import MEASURING, READING, chosen_files, chosen_indices, given
 

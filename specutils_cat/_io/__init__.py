@@ -1,1 +1,1 @@
-"""Files in and out: spectra, the library, definitions and result tables."""
+"""Bytes, text, tables, FITS and safe writing. Nothing here measures."""

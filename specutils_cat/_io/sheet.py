@@ -11,7 +11,7 @@ import numpy as np
 from astropy.table import Table
 
 from .._exceptions import ReadError
-from .fits_file import open_fits
+from .fits.file import open_fits
 from .roles import split_unit
 from .source import Source, kind_of, quietly
 from .text import COMMENT, DELIMITERS, decimal_mark, is_missing, read_lines, split, to_number

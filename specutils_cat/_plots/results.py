@@ -10,8 +10,8 @@ from astropy.wcs import WCS
 from scipy.stats import iqr
 
 from .._definitions.published import PASCHEN_FACTOR
-from .._io.library import CaTLibrary
 from .._io.source import quietly
+from .._library.stars import CaTLibrary
 from .style import GREY, VERMILION, display_name, new_axes, pyplot, unit_text
 
 _LOWEST_CAT = -5  # Angstrom; the two library stars below it would squash the rest

@@ -8,9 +8,9 @@ from astropy.io import fits
 from specutils import Spectrum
 from specutils.io.registers import data_loader
 
+from .._io.reduceme import is_reduceme_header
+from .._io.source import Source, kind_of, open_source, quietly
 from .read import read_spectrum
-from .reduceme import is_reduceme_header
-from .source import Source, kind_of, open_source, quietly
 
 _HEADER_SIZE = 20 * 2880
 

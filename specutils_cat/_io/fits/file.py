@@ -6,9 +6,9 @@ import re
 
 from astropy.io import fits
 
-from .._exceptions import ReadError
-from . import source as sources
-from .source import Source
+from ..._exceptions import ReadError
+from .. import source as sources
+from ..source import Source
 
 _BLOCK = 2880
 _SIZE_CARD = re.compile(rb"(Z?BITPIX|Z?NAXIS\d*|[PG]COUNT|TFIELDS) *= *([-+]?\d+)")

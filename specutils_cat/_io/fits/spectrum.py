@@ -7,20 +7,20 @@ import numpy as np
 from astropy.io import fits
 from astropy.table import Table
 
-from .._analysis.frame import header_medium
-from .._analysis.quantities import as_redshift
-from .._definitions.bands import band_text
-from .._exceptions import ReadError
-from .columns import from_columns
-from .fits_axis import find_axis
-from .fits_file import open_fits
-from .fits_image import companions, hdu_role, image_axis, is_image, read_image
-from .raw import Hints, Raw
-from .reduceme import is_reduceme_header, label
-from .roles import best, words
-from .sheet import Sheet
-from .source import Source, quietly
-from .surveys import label_survey, read_stock, read_survey
+from ..._analysis.frame import header_medium
+from ..._definitions.bands import band_text
+from ..._exceptions import ReadError
+from ..._quantities import as_redshift
+from ..columns import from_columns
+from ..raw import Hints, Raw
+from ..reduceme import is_reduceme_header, label
+from ..roles import best, words
+from ..sheet import Sheet
+from ..source import Source, quietly
+from ..surveys import label_survey, read_stock, read_survey
+from .axis import find_axis
+from .file import open_fits
+from .image import companions, hdu_role, image_axis, is_image, read_image
 
 
 def read_fits(source: Source, hints: Hints) -> Raw:

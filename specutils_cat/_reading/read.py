@@ -8,19 +8,19 @@ import astropy.units as u
 import numpy as np
 from specutils import Spectrum
 
-from .._analysis.quantities import as_redshift
 from .._definitions.bands import parse_medium
 from .._definitions.catalog import Indices, get_indices
 from .._exceptions import ReadError, warn
-from .fits_axis import find_axis
-from .fits_file import open_fits
-from .fits_image import hdu_role, is_image
-from .fits_spectrum import read_fits
-from .raw import ASK_ERROR_TYPE, Hints, Raw
-from .reduceme import data_frame_names, error_frame_names, read_binary
-from .roles import ERROR_ROLES, role
-from .source import Source, blame, kind_of, open_source, quietly
-from .text_spectrum import read_text
+from .._io.fits.axis import find_axis
+from .._io.fits.file import open_fits
+from .._io.fits.image import hdu_role, is_image
+from .._io.fits.spectrum import read_fits
+from .._io.raw import ASK_ERROR_TYPE, Hints, Raw
+from .._io.reduceme import data_frame_names, error_frame_names, read_binary
+from .._io.roles import ERROR_ROLES, role
+from .._io.source import Source, blame, kind_of, open_source, quietly
+from .._io.text_spectrum import read_text
+from .._quantities import as_redshift
 
 
 class ErrorFrameError(ReadError):

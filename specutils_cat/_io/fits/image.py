@@ -7,12 +7,12 @@ import astropy.units as u
 import numpy as np
 from astropy.io import fits
 
-from .._analysis.frame import header_medium
-from .._exceptions import ReadError
-from .fits_axis import cube_wcs, find_axis, header_wavelengths
-from .raw import ASK_ERROR_TYPE, Hints, Raw
-from .roles import ERROR_ROLES, role, stem
-from .units import flux_unit, spectral_axis
+from ..._analysis.frame import header_medium
+from ..._exceptions import ReadError
+from ..raw import ASK_ERROR_TYPE, Hints, Raw
+from ..roles import ERROR_ROLES, role, stem
+from ..units import flux_unit, spectral_axis
+from .axis import cube_wcs, find_axis, header_wavelengths
 
 # As ESO's HDUCLAS3 and astropy's UTYPE state them.
 _STATED_KINDS = {"RMSE": "std", "MSE": "var", "INVMSE": "ivar"}

@@ -14,15 +14,15 @@ import numpy as np
 from astropy.table import QTable
 from specutils import Spectrum
 
-from .._analysis.quantities import plain
 from .._definitions.catalog import Indices
 from .._exceptions import ReadError, warn
+from .._io.raw import Hints, Raw
+from .._io.reduceme import LIBRARY_FILE
+from .._quantities import plain
+from .._reading.read import read_raw, to_spectrum
 from .._table import measure_indices
 from .archive import list_files
-from .raw import Hints, Raw
-from .read import read_raw, to_spectrum
-from .reduceme import LIBRARY_FILE
-from .star_catalog import read_catalog
+from .catalog import read_catalog
 
 # Differences in log10(Teff), log g and [Fe/H] that count alike: about 150 K, 0.3 and 0.15 dex.
 _SCALES = {"teff": 0.013, "logg": 0.3, "feh": 0.15}

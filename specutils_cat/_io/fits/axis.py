@@ -8,8 +8,8 @@ import numpy as np
 from astropy.io import fits
 from astropy.wcs import WCS
 
-from .._exceptions import ReadError
-from .units import parse_unit, spectral_axis
+from ..._exceptions import ReadError
+from ..units import parse_unit, spectral_axis
 
 _SPECTRAL = re.compile("WAV|AWAV|LAMBDA|FREQ|ENER|LOG")
 _CELESTIAL = re.compile(r"RA(-|$)|DEC|.L(ON|AT)")

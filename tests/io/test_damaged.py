@@ -15,7 +15,8 @@ from specutils import Spectrum
 from synthetic import ERROR, FLUX, WAVE, image, reduceme_bytes, text_rows, write_fits
 
 import specutils_cat as sc
-from specutils_cat._io import archive, source
+from specutils_cat._io import source
+from specutils_cat._library import archive
 
 FITS = write_fits(io.BytesIO(), image(FLUX), image(ERROR, "ERR")).getvalue()
 TEXT = "\n".join(

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .._exceptions import ReadError
-from .source import Source, blame, make_source, open_source
+from .._io.source import Source, blame, make_source, open_source
 
 MAX_MEMBERS = 100_000
 MAX_ARCHIVE = 2 * 2**30  # unpacked; the library is 6 MiB

@@ -10,9 +10,9 @@ import numpy as np
 from astropy.table import QTable, Table
 
 from .._exceptions import ReadError
-from .sheet import Sheet, read_sheet
-from .source import blame, open_source, quietly
-from .text import is_missing, read_lines
+from .._io.sheet import Sheet, read_sheet
+from .._io.source import blame, open_source, quietly
+from .._io.text import is_missing, read_lines
 
 _NUMBER = ("number", "num", "no", "nr", "starnumber", "starno", "scan")
 _TYPE = ("sptype", "spectraltype", "spectype", "spt", "sp", "type")

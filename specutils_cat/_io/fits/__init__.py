@@ -1,0 +1,1 @@
+"""FITS files, as far as the standard and common habits explain them."""

@@ -1,0 +1,1 @@
+"""The paper's 706 stars, their catalogue and their archives."""
