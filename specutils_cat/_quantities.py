@@ -8,6 +8,7 @@ from astropy.constants import c
 
 KM_S = u.km / u.s
 LIGHT_SPEED = c.to_value(KM_S)
+POWERS = {"std": 1, "var": 2, "ivar": -2}  # of sigma, in each kind of uncertainty
 
 
 def plain(value: Any, unit: u.UnitBase, name: str) -> np.ndarray:
@@ -83,3 +84,36 @@ def unit_of(*values: Any) -> u.UnitBase:
     """Return the unit of the first value that has one; bare indices are in Angstrom."""
     firsts = (value[0] if isinstance(value, list | tuple) and value else value for value in values)
     return next((first.unit for first in firsts if getattr(first, "unit", None)), u.AA)
+
+
+def wavelengths(axis: u.Quantity) -> np.ndarray:
+    """Return a spectral axis in Angstrom and float64, in its own order."""
+    values, unit = np.asarray(axis.value, dtype=float), axis.unit
+    if unit.is_equivalent(u.AA):
+        wave = values * unit.to(u.AA)
+    elif unit.is_equivalent(u.AA, u.spectral()):
+        with np.errstate(divide="ignore"):
+            wave = unit.to(u.AA, values, u.spectral())
+    elif unit.is_equivalent(u.m / u.s):
+        raise ValueError(
+            f"The spectral axis is a velocity ({unit}). Convert it to wavelength first: "
+            "spectrum.with_spectral_axis_unit('Angstrom'), which needs its rest value."
+        )
+    else:
+        raise ValueError(
+            f"The spectral axis is in '{unit}': pixels, not wavelengths. Calibrate it, and build "
+            "the Spectrum with spectral_axis= in a unit of wavelength, frequency or energy."
+        )
+    if wave.size < 2:
+        raise ValueError("The spectrum has fewer than two pixels.")
+    if not (wave.min() > 0 and wave.max() < np.inf):
+        raise ValueError(
+            "The spectral axis has values that are not finite and positive; drop them."
+        )
+    steps = wave[1:] - wave[:-1] if wave[-1] > wave[0] else wave[:-1] - wave[1:]
+    if steps.min() <= 0:
+        raise ValueError(
+            f"The spectral axis repeats or turns back at {wave[np.argmax(steps <= 0)]:.7g} "
+            "Angstrom. Sort the pixels, and merge or drop the duplicates."
+        )
+    return wave

@@ -1,7 +1,5 @@
 """Synthetic stars, for examples and for trying the package without data."""
 
-from typing import Any
-
 import astropy.units as u
 import numpy as np
 from astropy.nddata import StdDevUncertainty
@@ -11,7 +9,9 @@ from specutils import Spectrum
 from ._calibration.published import LIBRARY_SIGMA
 from ._calibration.smoothing import gaussian_kernel
 from ._core.grid import make_grid
+from ._labels import Labels
 from ._quantities import KM_S, LIGHT_SPEED, as_redshift, plain
+from ._types import Numbers, Redshifts
 
 _STEP = 0.85  # Angstrom, as in the library
 
@@ -30,8 +30,8 @@ def synthetic_star(
     kind: str = "cool",
     *,
     snr: float = 100,
-    redshift: Any = 0,
-    sigma: Any = LIBRARY_SIGMA,
+    redshift: Redshifts = 0,
+    sigma: Numbers = LIBRARY_SIGMA,
     seed: int | None = None,
 ) -> Spectrum:
     """
@@ -77,10 +77,5 @@ def synthetic_star(
         spectral_axis=rest * (1 + z) * u.AA,
         uncertainty=StdDevUncertainty(error),
         redshift=z,
-        meta={
-            "name": f"synthetic {kind} star",
-            "medium": "air",
-            "rest_frame": z == 0,
-            "resolution": sigma * KM_S,
-        },
+        meta=Labels(f"synthetic {kind} star", "air", z == 0, resolution=sigma * KM_S).meta(),
     )

@@ -13,9 +13,11 @@ import numpy as np
 from astropy.table import QTable
 from specutils import Spectrum
 
+from ._analysis.containers import Spectra
 from ._analysis.explain import warn_assumptions, warn_no_values
 from ._analysis.options import Options, takes_options
-from ._analysis.sample import Sample, Spectra, prepare
+from ._analysis.prepare import prepare
+from ._analysis.sample import Sample
 from ._calibration.broadening import Correction, NotCalibratedError, find_correction
 from ._calibration.budget import velocity_term, warn_lost_terms
 from ._calibration.published import LIBRARY_SIGMA
@@ -24,6 +26,7 @@ from ._definitions.catalog import Indices, get_indices
 from ._definitions.index import Index, result_unit
 from ._exceptions import CalibrationWarning, warn
 from ._quantities import KM_S, per_spectrum, plain, value_and_error
+from ._types import Numbers, Redshifts
 from ._version import __version__
 
 TABLE_FORMAT = 1
@@ -45,12 +48,12 @@ def measure_indices(
     spectra: Spectra,
     indices: Indices = None,
     *,
-    redshift_error: Any = None,
-    sigma: Any = None,
-    sigma_error: Any = None,
+    redshift_error: Redshifts | None = None,
+    sigma: Numbers | None = None,
+    sigma_error: Numbers | None = None,
     spectral_type: str | None = None,
     template: Spectrum | None = None,
-    target_sigma: Any = LIBRARY_SIGMA,
+    target_sigma: Numbers = LIBRARY_SIGMA,
     **options: Unpack[Options],
 ) -> QTable:
     """

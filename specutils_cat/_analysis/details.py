@@ -12,10 +12,11 @@ from .._core.flags import Flag
 from .._definitions.catalog import IndexLike, get_index
 from .._definitions.index import result_unit
 from .._exceptions import MeasurementError
+from .._labels import Labels
 from .._quantities import with_uncertainty
 from .explain import NO_VALUE, explain, warn_assumptions, whole_block
 from .options import Options, takes_options
-from .sample import prepare
+from .prepare import prepare
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +106,7 @@ def index_details(spectrum: Spectrum, index: IndexLike, **options: Unpack[Option
         np.where(mask & (flux[shown, 0] == 0), np.nan, flux[shown, 0]),
         None if sigma is None else np.where(mask, np.nan, sigma[shown, 0]),
     )
-    pixels.mask, pixels.meta = mask, {"name": str(part.names[0])}
+    pixels.mask, pixels.meta = mask, Labels(name=str(part.names[0])).meta()
     features = sorted((band[:2], factor) for _, band, factor in recipe.features)
     sides = sorted({band[:2] for continuum, _, _ in recipe.features for band in continuum.bands})
     error = result.error[0, 0] if sample.has_errors else None

@@ -1,12 +1,11 @@
 """Flux units and uncertainty classes."""
 
 from functools import lru_cache
-from typing import Any
 
 import astropy.units as u
 import numpy as np
 
-POWERS = {"std": 1, "var": 2, "ivar": -2}
+from .._quantities import POWERS
 
 
 @lru_cache
@@ -33,15 +32,16 @@ def wavelength_exponent(unit: u.UnitBase) -> int:
     return photons - 2 if per_frequency else 0
 
 
-def error_form(uncertainty: Any, unit: u.UnitBase, wave: np.ndarray) -> tuple[int, Any]:
+def error_form(
+    kind: str, own: u.UnitBase | None, unit: u.UnitBase, wave: np.ndarray
+) -> tuple[int, np.ndarray | None]:
     """Return the power of sigma that is stored, and the factor from sigma to the flux unit."""
-    power = POWERS.get(getattr(uncertainty, "uncertainty_type", ""))
+    power = POWERS.get(kind)
     if power is None:
         raise ValueError(
-            f"The uncertainty is of an unknown kind ({type(uncertainty).__name__}). Wrap it in "
+            f"The uncertainty is of an unknown kind ({kind}). Wrap it in "
             "astropy.nddata's StdDevUncertainty, VarianceUncertainty or InverseVariance."
         )
-    own = uncertainty.unit
     if own is None or own == (unit if power == 1 else unit**power):
         return power, None
     try:
@@ -50,6 +50,6 @@ def error_form(uncertainty: Any, unit: u.UnitBase, wave: np.ndarray) -> tuple[in
         )
     except u.UnitsError:
         raise ValueError(
-            f"The {type(uncertainty).__name__} is in '{own}', which does not fit a flux in "
+            f"The uncertainty ({kind}) is in '{own}', which does not fit a flux in "
             f"'{unit}'. Correct its unit or its class."
         ) from None

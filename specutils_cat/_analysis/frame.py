@@ -8,6 +8,7 @@ import numpy as np
 from astropy.wcs import WCS
 
 from .._definitions.bands import parse_medium
+from .._labels import Labels
 from .._quantities import as_redshift
 
 # What is assumed when the data are silent, and the argument that would say so.
@@ -30,11 +31,10 @@ def assumption_message(assumed: set[Assumption]) -> str:
     )
 
 
-def declared_medium(meta: Mapping[str, Any], wcs: Any) -> tuple[str, set[Assumption]]:
-    if meta.get("medium") is not None:
-        return parse_medium(meta["medium"]), set()
-    # Jdaviz flattens the header into meta.
-    header = meta["header"] if hasattr(meta.get("header"), "keys") else meta
+def declared_medium(labels: Labels, wcs: Any) -> tuple[str, set[Assumption]]:
+    if labels.medium is not None:
+        return parse_medium(labels.medium), set()
+    header = labels.header or {}
     types = _axis_types(header) or ([t[:4] for t in wcs.wcs.ctype] if isinstance(wcs, WCS) else [])
     if medium := header_medium(header) or ("air" if "AWAV" in types else None):
         return medium, set()
@@ -68,23 +68,16 @@ def _axis_types(header: Mapping[str, Any]) -> list[str]:
     return [str(header[key]).upper().split("-")[0].strip() for key in keys if key in header]
 
 
-def declared_redshift(axis: Any, meta: Mapping[str, Any]) -> tuple[np.ndarray, set[Assumption]]:
-    """Return the redshift, given the spectrum's own `axis`, whose 0 may mean unknown."""
-    # astropy takes long to work out that no velocity is no redshift.
-    redshift = as_redshift(axis.redshift) if axis.radial_velocity.value.any() else np.zeros(1)
-    if redshift.any():
-        return redshift, set()
-    if "row_redshifts" in meta:
-        if is_sliced(meta):
+def declared_redshift(own: np.ndarray, labels: Labels) -> tuple[np.ndarray, set[Assumption]]:
+    """Return the redshift, given the spectrum's `own`, whose 0 may mean unknown."""
+    if own.any():
+        return own, set()
+    if labels.row_redshifts is not None:
+        if labels.sliced:
             raise ValueError(
                 "This is a slice of a file with a redshift for each row, and slicing does not "
                 "select among them. Pass redshift= with the matching part of "
                 "spectrum.meta['row_redshifts']."
             )
-        return as_redshift(meta["row_redshifts"]), set()
-    return redshift, set() if meta.get("rest_frame") else {AT_REST}
-
-
-def is_sliced(meta: Mapping[str, Any]) -> bool:
-    """Tell whether per-row metadata may be stale: specutils leaves this key in every slice."""
-    return "original_wcs" in meta
+        return as_redshift(labels.row_redshifts), set()
+    return own, set() if labels.rest_frame else {AT_REST}

@@ -1,7 +1,7 @@
 """Indices as Quantities."""
 
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Unpack
 
 import astropy.units as u
 import numpy as np
@@ -9,9 +9,11 @@ import numpy as np
 from .._definitions.catalog import IndexLike, Indices, get_index, get_indices
 from .._definitions.index import GenericIndex, result_unit
 from .._quantities import with_uncertainty
+from .._types import Bands
+from .containers import Spectra
 from .explain import measure_or_explain
 from .options import Options, takes_options
-from .sample import Spectra, prepare
+from .prepare import prepare
 
 
 @takes_options
@@ -105,8 +107,8 @@ def cat_star(spectrum: Spectra, **options: Unpack[Options]) -> u.Quantity:
 @takes_options
 def generic_index(
     spectrum: Spectra,
-    features: Any,
-    continuum: Any,
+    features: Bands,
+    continuum: Bands,
     *,
     factors: Sequence[float] | None = None,
     **options: Unpack[Options],

@@ -3,15 +3,22 @@
 from collections.abc import Callable
 from typing import Any, TypedDict, TypeVar
 
+import astropy.units as u
+import numpy as np
+
+from .._definitions.bands import parse_medium
+from .._quantities import plain
+from .._types import Numbers, Redshifts, UnitLike
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Options(TypedDict, total=False):
-    redshift: Any
+    redshift: Redshifts | None
     medium: str | None
-    unit: Any
+    unit: UnitLike | None
     max_masked_fraction: float
-    correlation: Any
+    correlation: Numbers | None
 
 
 OPTIONS_DOC = """
@@ -42,3 +49,20 @@ def takes_options(function: Function) -> Function:
             lines if indented else [line[4:] for line in lines]
         )
     return function
+
+
+def check_options(
+    *, medium: Any = None, unit: Any = None, max_masked_fraction: Any = 0.2, correlation: Any = None
+) -> None:
+    """Refuse what no spectrum could be measured with; `unit` is checked with each index."""
+    if medium is not None:
+        parse_medium(medium)
+    if not 0 <= max_masked_fraction <= 1:
+        raise ValueError(f"max_masked_fraction must be from 0 to 1, not {max_masked_fraction}.")
+    if correlation is not None:
+        lags = np.atleast_1d(plain(correlation, u.one, "correlation"))
+        if lags.ndim != 1 or not (abs(lags) < 1).all() or lags.sum() < -0.5:
+            raise ValueError(
+                "correlation must list the coefficients at lags 1, 2, ... (leave out the 1 at lag "
+                "0), each between -1 and 1 and summing to at least -0.5."
+            )

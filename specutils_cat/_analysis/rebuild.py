@@ -1,5 +1,6 @@
 """From plain arrays back to a Spectrum."""
 
+from dataclasses import replace
 from typing import Any
 
 import astropy.units as u
@@ -9,10 +10,11 @@ from astropy.wcs import WCS
 from specutils import Spectrum
 
 from .._core.stack import Pixels
-from .sample import Part, wavelengths
+from .._quantities import wavelengths
+from .sample import Part
 
 
-def rebuild(like: Spectrum, part: Part, pixels: Pixels, **meta: Any) -> Spectrum:
+def rebuild(like: Spectrum, part: Part, pixels: Pixels, **changes: Any) -> Spectrum:
     """Return `like` with new pixels, undoing what `prepare` did to make `part` of it."""
     grid, axis = part.stack.grid, getattr(like, "spectral_axis_index", -1)
     real = slice(None) if grid.missing is None else ~grid.missing
@@ -22,10 +24,8 @@ def rebuild(like: Spectrum, part: Part, pixels: Pixels, **meta: Any) -> Spectrum
     def restore(array: np.ndarray) -> np.ndarray:
         return np.moveaxis(array[real][::step].T.reshape(*part.shape, -1), -1, axis)
 
-    meta = {**like.meta, **meta}
-    meta.pop("pixel_correlation", None)
-    if pixels.correlation is not None:
-        meta["pixel_correlation"] = (grid.wave, pixels.correlation)
+    correlation = None if pixels.correlation is None else (grid.wave, pixels.correlation)
+    labels = replace(part.labels, pixel_correlation=correlation, **changes)
     layout: dict[str, Any] = {"spectral_axis": like.spectral_axis}
     if isinstance(like.wcs, WCS):
         layout = {"wcs": like.wcs.deepcopy(), "redshift": like.redshift}
@@ -37,6 +37,6 @@ def rebuild(like: Spectrum, part: Part, pixels: Pixels, **meta: Any) -> Spectrum
         if pixels.sigma is None
         else StdDevUncertainty(restore(pixels.sigma / scale)),
         mask=None if pixels.bad is None else restore(pixels.bad),
-        meta=meta,
+        meta=labels.meta(like.meta),
         **layout,
     )

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, suppress
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import astropy.units as u
 import numpy as np
@@ -14,8 +14,7 @@ from specutils import Spectrum
 from tqdm import tqdm
 
 from .._analysis.frame import assumption_message
-from .._analysis.options import Options, takes_options
-from .._analysis.sample import check_options
+from .._analysis.options import Options, check_options, takes_options
 from .._calibration.budget import check_redshift_error
 from .._calibration.published import LIBRARY_SIGMA
 from .._definitions.catalog import Indices
@@ -32,6 +31,7 @@ from .._quantities import (
 )
 from .._reading.read import span
 from .._table import make_plan
+from .._types import FileLike, Numbers, PathLike, Redshifts, Selection, UnitLike
 from .job import Item, Job, Outcome, join
 from .journal import open_journal, record
 from .paths import expand
@@ -43,25 +43,25 @@ _BATCH_BYTES = 32 * 2**20
 
 @takes_options
 def measure_files(
-    paths: Any,
+    paths: PathLike | Sequence[PathLike],
     indices: Indices = None,
     *,
     executor: Executor | None = None,
-    checkpoint: Any = None,
+    checkpoint: PathLike | None = None,
     progress: bool = False,
-    redshift_error: Any = None,
-    sigma: Any = None,
-    sigma_error: Any = None,
+    redshift_error: Redshifts | None = None,
+    sigma: Numbers | None = None,
+    sigma_error: Numbers | None = None,
     spectral_type: str | None = None,
     template: Spectrum | None = None,
-    target_sigma: Any = LIBRARY_SIGMA,
-    error: Any = None,
+    target_sigma: Numbers = LIBRARY_SIGMA,
+    error: FileLike | Literal[False] | None = None,
     error_type: str | None = None,
-    mask: Any = None,
-    wavelength_unit: Any = None,
-    flux_unit: Any = None,
-    extension: Any = None,
-    columns: Any = None,
+    mask: FileLike | None = None,
+    wavelength_unit: UnitLike | None = None,
+    flux_unit: UnitLike | None = None,
+    extension: Selection | None = None,
+    columns: Selection | None = None,
     **options: Unpack[Options],
 ) -> QTable:
     """
@@ -93,7 +93,7 @@ def measure_files(
         That of `measure_indices` in the order of ``paths``, with the ``file``, the ``row`` in it
         and any ``problem``. A file that cannot be read is one row with `Flag.BAD_FILE`.
     """
-    names = expand(paths) if isinstance(paths, str | os.PathLike) else list(map(os.fspath, paths))
+    names = expand(paths) if isinstance(paths, str | os.PathLike) else [os.fspath(p) for p in paths]
     if not names:
         raise ValueError("The list of files is empty.")
     if len(names) > 1 and (error or mask):
@@ -110,7 +110,7 @@ def measure_files(
     )
     shared = {name: value for name, value in options.items() if name != "redshift"}
     check_options(**shared)
-    error, mask = (file and _absolute(file) for file in (error, mask))
+    error, mask = error and _absolute(error), _absolute(mask) if mask else None
     hints = Hints(
         error, mask, error_type, wavelength_unit, flux_unit, extension, columns, span(plan.indices)
     )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._analysis.explain import NO_VALUE, explain
-from .._analysis.sample import prepare
+from .._analysis.prepare import prepare
 from .._core.flags import Flag
 from .._io.raw import Hints
 from .._io.source import open_source

@@ -9,17 +9,19 @@ from astropy.wcs import WCS
 from specutils import Spectrum
 
 from .._analysis.explain import warn_assumptions
-from .._analysis.sample import prepare
+from .._analysis.prepare import prepare
 from .._definitions.catalog import Indices
 from .._exceptions import warn
 from .._io.output import ascii_text
 from .._io.source import quietly
+from .._labels import Labels
 from .._quantities import KM_S, as_redshift, per_spectrum, plain
 from .._table import measure_indices
+from .._types import Numbers
 
 
 def measure_maps(
-    cube: Spectrum, indices: Indices = None, *, velocity: Any = None, **options: Any
+    cube: Spectrum, indices: Indices = None, *, velocity: Numbers | None = None, **options: Any
 ) -> fits.HDUList:
     """
     Measure every spaxel of a cube.
@@ -58,7 +60,9 @@ def measure_maps(
 
     primary = fits.PrimaryHDU()
     primary.header.update(
-        OBJECT=ascii_text(str(cube.meta.get("name", ""))), MEDIUM=options["medium"], **table.meta
+        OBJECT=ascii_text(str(sample.parts[0].labels.name or "")),
+        MEDIUM=options["medium"],
+        **table.meta,
     )
     maps, sky = fits.HDUList([primary]), _sky_header(cube)
     for name in table.colnames:
@@ -75,6 +79,6 @@ def _sky_header(cube: Spectrum) -> fits.Header:
     if isinstance(cube.wcs, WCS) and cube.wcs.has_celestial:
         with quietly():
             return cube.wcs.celestial.to_header()
-    if "CTYPE2" in cube.meta.get("header", ()):
+    if "CTYPE2" in Labels.of(cube.meta).header:
         warn("This cube has lost its sky WCS, perhaps to slicing, so the maps have none.")
     return fits.Header()

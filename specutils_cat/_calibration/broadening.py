@@ -9,13 +9,14 @@ from numpy.polynomial import Polynomial
 from specutils import Spectrum
 
 from .._analysis.explain import measure_or_explain
-from .._analysis.sample import prepare
+from .._analysis.prepare import prepare
 from .._core.run import run
 from .._core.stack import Stack
 from .._definitions.catalog import IndexLike, catalog_name, get_index
 from .._definitions.index import Index, result_unit
 from .._exceptions import CalibrationWarning, MeasurementError, warn
 from .._quantities import KM_S, plain, value_and_error, with_uncertainty
+from .._types import Numbers
 from .published import BROADENING, BROADENING_SCALES, LIBRARY_SIGMA, MAX_ADDED_SIGMA
 from .smoothing import gaussian_kernel, resolution_sigma, smooth
 
@@ -71,15 +72,15 @@ class Correction(NamedTuple):
 
 
 def correct_broadening(
-    value: Any,
+    value: Numbers,
     index: IndexLike,
-    sigma: Any,
+    sigma: Numbers,
     *,
     spectral_type: str | None = None,
     template: Spectrum | None = None,
-    target_sigma: Any = LIBRARY_SIGMA,
-    sigma_error: Any = None,
-    uncertainty: Any = None,
+    target_sigma: Numbers = LIBRARY_SIGMA,
+    sigma_error: Numbers | None = None,
+    uncertainty: Numbers | None = None,
 ) -> u.Quantity:
     """
     Bring an index from one velocity dispersion to another, by default the library's.
@@ -172,7 +173,7 @@ def find_correction(
 def _derive(index: Index, template: Spectrum, unit: Any) -> Correction:
     sample = prepare(template, unit=unit)
     part = sample.only("A broadening template")
-    if "resolution" not in part.meta:
+    if part.labels.resolution is None:
         raise ValueError(
             "The template does not say what resolution it has. Set template.meta['resolution'] "
             "to its FWHM (2.5 * u.AA) or its total sigma (60 * u.km / u.s)."
@@ -182,7 +183,7 @@ def _derive(index: Index, template: Spectrum, unit: Any) -> Correction:
     except MeasurementError as error:
         raise NotCalibratedError(f"On the template, {error}") from None
     centre = np.mean(index._span) * (1 + part.redshift[0])
-    own = float(resolution_sigma(part.meta["resolution"], centre, "The template's resolution"))
+    own = float(resolution_sigma(part.labels.resolution, centre, "The template's resolution"))
 
     # Without errors, so that the weights of the continuum fit are the same at every step.
     grid, pixels = part.stack.grid, part.pixels()._replace(sigma=None)

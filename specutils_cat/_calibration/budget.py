@@ -9,9 +9,11 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from specutils import Spectrum
 
+from .._analysis.containers import Spectra
 from .._analysis.explain import measure_or_explain
 from .._analysis.options import Options, takes_options
-from .._analysis.sample import Part, Sample, Spectra, prepare
+from .._analysis.prepare import prepare
+from .._analysis.sample import Part, Sample
 from .._definitions.bands import band_text
 from .._definitions.catalog import IndexLike, get_index
 from .._definitions.index import Index, result_unit
@@ -24,6 +26,7 @@ from .._quantities import (
     plain,
     with_uncertainty,
 )
+from .._types import Redshifts
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +50,7 @@ def error_budget(
     spectrum: Spectra,
     index: IndexLike,
     *,
-    redshift_error: Any = None,
+    redshift_error: Redshifts | None = None,
     response_curves: Spectra | None = None,
     **options: Unpack[Options],
 ) -> ErrorBudget:

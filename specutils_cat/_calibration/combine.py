@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from specutils import Spectrum
 
+from .._analysis.prepare import prepare
 from .._analysis.rebuild import rebuild
-from .._analysis.sample import Part, prepare
+from .._analysis.sample import Part
 from .._core.stack import Pixels
 from .._exceptions import warn
 

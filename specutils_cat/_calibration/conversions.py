@@ -1,18 +1,22 @@
 """Conversions between calcium index systems (section 4.5)."""
 
-from typing import Any
-
 import astropy.units as u
 import numpy as np
 
 from .._definitions.catalog import IndexLike, catalog_name, name_key
 from .._exceptions import CalibrationWarning, warn
 from .._quantities import plain, value_and_error, with_uncertainty
+from .._types import Numbers
 from .published import CONVERSIONS
 
 
 def convert_index(
-    value: Any, source: IndexLike, target: IndexLike, *, teff: Any = None, uncertainty: Any = None
+    value: Numbers,
+    source: IndexLike,
+    target: IndexLike,
+    *,
+    teff: Numbers | None = None,
+    uncertainty: Numbers | None = None,
 ) -> u.Quantity:
     """
     Convert a calcium index from one system to another, through CaT if need be.

@@ -5,9 +5,11 @@ from typing import Unpack
 import astropy.units as u
 import numpy as np
 
+from .._analysis.containers import Spectra
 from .._analysis.explain import measure_or_explain
 from .._analysis.options import Options, takes_options
-from .._analysis.sample import Part, Spectra, prepare
+from .._analysis.prepare import prepare
+from .._analysis.sample import Part
 from .._core.grid import Grid
 from .._core.recipe import Recipe
 from .._core.run import run

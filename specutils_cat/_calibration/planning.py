@@ -5,9 +5,11 @@ from typing import Any, Unpack
 import astropy.units as u
 import numpy as np
 
+from .._analysis.containers import Spectra
 from .._analysis.explain import measure_or_explain
 from .._analysis.options import Options, takes_options
-from .._analysis.sample import Spectra, make_recipe, prepare
+from .._analysis.prepare import prepare
+from .._analysis.recipes import make_recipe
 from .._core.grid import make_grid
 from .._core.run import run
 from .._core.stack import Stack
@@ -15,6 +17,7 @@ from .._definitions.catalog import IndexLike, catalog_name, get_index
 from .._definitions.index import Index
 from .._exceptions import CalibrationWarning, warn
 from .._quantities import as_redshift, plain, value_and_error, with_uncertainty
+from .._types import Numbers, Redshifts
 from .published import ERROR_COEFFICIENTS
 from .regression import clipped_line
 
@@ -22,7 +25,12 @@ _LOWEST_SNR = 3  # per Angstrom; below it the noise of the continuum is no longe
 
 
 def estimate_error(
-    index: IndexLike, value: Any, snr: Any, *, redshift: Any = 0, coefficients: Any = None
+    index: IndexLike,
+    value: Numbers,
+    snr: Numbers,
+    *,
+    redshift: Redshifts = 0,
+    coefficients: tuple[float, float] | None = None,
 ) -> u.Quantity:
     """
     Estimate the error an index will have: (c1 - c2 value) / (snr sqrt(1 + z)).
@@ -54,7 +62,12 @@ def estimate_error(
 
 
 def required_snr(
-    index: IndexLike, value: Any, error: Any, *, redshift: Any = 0, coefficients: Any = None
+    index: IndexLike,
+    value: Numbers,
+    error: Numbers,
+    *,
+    redshift: Redshifts = 0,
+    coefficients: tuple[float, float] | None = None,
 ) -> u.Quantity:
     """
     Estimate the signal-to-noise ratio that an error needs; the inverse of `estimate_error`.

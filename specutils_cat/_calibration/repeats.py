@@ -1,5 +1,6 @@
 """Checking errors against repeat observations (sections 5.1 and 5.3, appendix B)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from .._quantities import unit_of, value_and_error, with_uncertainty
+from .._types import Numbers
 from .regression import check_alpha, weighted_mean
 
 
@@ -40,7 +42,11 @@ class RunComparison:
 
 
 def repeat_factor(
-    values: Any, stars: Any, *, uncertainty: Any = None, alpha: float = 0.1
+    values: Numbers,
+    stars: Sequence[str | int] | np.ndarray,
+    *,
+    uncertainty: Numbers | None = None,
+    alpha: float = 0.1,
 ) -> RepeatTest:
     """
     Test whether repeats within a run scatter more than their errors say, and find the factor f.
@@ -78,11 +84,11 @@ def repeat_factor(
 
 
 def compare_runs(
-    values: Any,
-    reference: Any,
+    values: Numbers,
+    reference: Numbers,
     *,
-    uncertainty: Any = None,
-    reference_uncertainty: Any = None,
+    uncertainty: Numbers | None = None,
+    reference_uncertainty: Numbers | None = None,
     alpha: float = 0.1,
 ) -> RunComparison:
     """

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse, special
 from specutils import Spectrum
 
+from .._analysis.prepare import prepare
 from .._analysis.rebuild import rebuild
-from .._analysis.sample import prepare
 from .._core.grid import Grid
 from .._core.stack import Pixels
 from .._quantities import (
@@ -20,17 +20,18 @@ from .._quantities import (
     value_and_error,
     with_uncertainty,
 )
+from .._types import Numbers, Redshifts
 
 FWHM = float(np.sqrt(8 * np.log(2)))  # of a Gaussian, in sigmas
 
 
 def total_sigma(
-    intrinsic: Any = 0,
+    intrinsic: Numbers = 0,
     *,
-    fwhm: Any = None,
-    resolving_power: Any = None,
-    redshift: Any = 0,
-    wavelength: Any = 8600 * u.AA,
+    fwhm: Numbers | None = None,
+    resolving_power: Numbers | None = None,
+    redshift: Redshifts = 0,
+    wavelength: Numbers = 8600 * u.AA,
 ) -> u.Quantity:
     """
     Add the instrument's resolution to a velocity dispersion, as `correct_broadening` needs.
@@ -87,7 +88,11 @@ def resolution_sigma(resolution: Any, wave: Any, name: str) -> np.ndarray:
 
 
 def broaden(
-    spectrum: Spectrum, resolution: u.Quantity, *, current: Any = None, correlation: Any = None
+    spectrum: Spectrum,
+    resolution: u.Quantity,
+    *,
+    current: u.Quantity | None = None,
+    correlation: Numbers | None = None,
 ) -> Spectrum:
     """
     Smooth a spectrum to a lower resolution, with errors that stay right for indices.
@@ -116,7 +121,7 @@ def broaden(
     if not isinstance(spectrum, Spectrum):
         raise TypeError(f"broaden takes one Spectrum object, not a {type(spectrum).__name__}.")
     (part,) = prepare(spectrum, redshift=0, correlation=correlation).parts
-    current = spectrum.meta.get("resolution") if current is None else current
+    current = part.labels.resolution if current is None else current
     if current is None:
         raise ValueError("The spectrum does not say what resolution it has; pass current=.")
     grid = part.stack.grid

@@ -1,13 +1,13 @@
 """Tying one's own system to the library's, from stars in common (section 4.5)."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import astropy.units as u
 import numpy as np
 
 from .._exceptions import CalibrationWarning, warn
 from .._quantities import unit_of, value_and_error, with_uncertainty
+from .._types import Numbers
 from .regression import check_alpha, clipped_line, t_test, weighted_mean
 
 
@@ -28,7 +28,7 @@ class SystemFit:
     _covariance: np.ndarray = field(repr=False)
     _range: tuple[float, float] = field(repr=False)
 
-    def convert(self, value: Any, *, uncertainty: Any = None) -> u.Quantity:
+    def convert(self, value: Numbers, *, uncertainty: Numbers | None = None) -> u.Quantity:
         """
         Bring values from one's own system to the library's.
 
@@ -61,7 +61,12 @@ class SystemFit:
 
 
 def fit_system(
-    own: Any, library: Any, *, own_error: Any = None, library_error: Any = None, alpha: float = 0.05
+    own: Numbers,
+    library: Numbers,
+    *,
+    own_error: Numbers | None = None,
+    library_error: Numbers | None = None,
+    alpha: float = 0.05,
 ) -> SystemFit:
     """
     Fit the relation between one's own indices and the library's, as the paper does.

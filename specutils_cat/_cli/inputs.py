@@ -18,6 +18,7 @@ from .._io.fits.file import open_fits
 from .._io.sheet import Sheet, key, read_sheet
 from .._io.source import blame, kind_of, open_source, quietly
 from .._io.units import parse_unit
+from .._labels import Labels, relabel
 from .._quantities import KM_S
 from .._reading.read import read_spectrum
 
@@ -102,8 +103,8 @@ def read_template(args: Namespace) -> Spectrum | None:
         args.template, redshift=None if resolution is None else 0, medium=args.template_medium
     )
     if resolution is not None:
-        template.meta["resolution"] = resolution
-    elif "resolution" not in template.meta:
+        relabel(template, resolution=resolution)
+    elif Labels.of(template.meta).resolution is None:
         raise ValueError(f"{args.template} is not a library star, so give --template-resolution.")
     return template
 

@@ -12,10 +12,11 @@ from astropy.table import QTable
 from specutils import Spectrum
 from tqdm import tqdm
 
-from .._analysis.sample import prepare
+from .._analysis.prepare import prepare
 from .._batch.files import measure_files
 from .._io.output import printable, writing
 from .._io.source import kind_of, open_source
+from .._labels import Labels, relabel
 from .._library.stars import CaTLibrary
 from .._plots.index import plot_index
 from .._plots.results import plot_cat_pat, plot_map
@@ -116,10 +117,10 @@ def _rows(spectrum: Spectrum, file: str) -> Iterator[tuple[str, Spectrum, dict[s
     if spectrum.data.ndim == 1:
         yield file, spectrum, {}
         return
-    redshifts = spectrum.meta.get("row_redshifts")
+    redshifts = Labels.of(spectrum.meta).row_redshifts
     for row, name in enumerate(prepare(spectrum).parts[0].names):
         star = spectrum[row]
-        star.meta["name"] = name
+        relabel(star, name=name)
         if redshifts is None or np.isfinite(redshifts[row]):
             yield (
                 f"{file}, row {row}",

@@ -10,6 +10,7 @@ import numpy as np
 from specutils import SpectralRegion
 
 from .._exceptions import warn
+from .._types import Bands, UnitLike
 from .bands import Band, as_region, band_text, parse_bands, parse_medium
 
 
@@ -104,11 +105,11 @@ class GenericIndex(Index):
     def __init__(
         self,
         name: str,
-        features: Any,
-        continuum: Any,
+        features: Bands,
+        continuum: Bands,
         *,
         factors: Sequence[float] | None = None,
-        unit: Any = u.AA,
+        unit: UnitLike = u.AA,
         medium: str = "air",
         reference: str = "",
     ) -> None:
@@ -141,10 +142,10 @@ class ClassicalIndex(Index):
     def __init__(
         self,
         name: str,
-        features: Any,
-        continuum: Any,
+        features: Bands,
+        continuum: Bands,
         *,
-        unit: Any = u.AA,
+        unit: UnitLike = u.AA,
         medium: str = "air",
         reference: str = "",
     ) -> None:
@@ -183,7 +184,7 @@ class IndexSum(Index):
         parts: Sequence[Index],
         *,
         factors: Sequence[float] | None = None,
-        unit: Any = u.AA,
+        unit: UnitLike = u.AA,
         reference: str = "",
     ) -> None:
         if not parts or not all(isinstance(part, Index) for part in parts):

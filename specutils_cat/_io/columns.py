@@ -37,7 +37,7 @@ def from_columns(sheet: Sheet, hints: Hints) -> Raw:
     stated = _flux_unit(sheet.names[flux_at], sheet.units[flux_at])
     raw = Raw(axis, column(flux_at), flux_unit(hints.flux_unit, stated, notes), notes=notes)
     if medium := re.search(r"\b(air|awav)\b|\bvac", name):
-        raw.meta["medium"] = "air" if medium[1] else "vacuum"
+        raw.labels.medium = "air" if medium[1] else "vacuum"
     if error_at is not None and all(isinstance(c, str) and not c for c in sheet.columns[error_at]):
         notes.append(f"the column {sheet.names[error_at]!r} is blank, so there are no errors")
     elif error_at is not None:

@@ -11,6 +11,7 @@ from astropy.table import Table
 from .._definitions.catalog import Indices, get_indices
 from .._definitions.index import ClassicalIndex, GenericIndex, Index, IndexSum
 from .._exceptions import ReadError
+from .._types import FileLike, PathLike
 from .output import check_output, write_table
 from .sheet import Sheet, key, read_sheet
 from .source import blame, open_source
@@ -33,7 +34,7 @@ class _Row(NamedTuple):
     reference: str
 
 
-def save_indices(indices: Indices, path: Any, *, overwrite: bool = False) -> None:
+def save_indices(indices: Indices, path: PathLike, *, overwrite: bool = False) -> None:
     """
     Write index definitions as ECSV, for `load_indices` and the command's ``--definitions``.
 
@@ -63,7 +64,7 @@ def save_indices(indices: Indices, path: Any, *, overwrite: bool = False) -> Non
     write_table(table, check_output(path, overwrite, [".ecsv"]), overwrite)
 
 
-def load_indices(path: Any) -> list[Index]:
+def load_indices(path: FileLike) -> list[Index]:
     """
     Read index definitions.
 

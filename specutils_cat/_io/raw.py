@@ -1,6 +1,6 @@
 """What every reader takes and gives."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import astropy.units as u
@@ -9,9 +9,9 @@ from astropy.nddata import InverseVariance, StdDevUncertainty, VarianceUncertain
 from astropy.wcs import WCS
 from specutils import Spectrum
 
-from .._analysis.flux import POWERS
-from .._analysis.sample import wavelengths
 from .._exceptions import ReadError
+from .._labels import Labels
+from .._quantities import POWERS, wavelengths
 from .units import parse_unit
 
 _CLASSES = {"std": StdDevUncertainty, "var": VarianceUncertainty, "ivar": InverseVariance}
@@ -53,7 +53,8 @@ class Raw:
     axis: int = -1
     wcs: WCS | None = None
     redshift: float | None = None
-    meta: dict[str, Any] = field(default_factory=dict)
+    labels: Labels = field(default_factory=Labels)
+    extra: dict[str, Any] = field(default_factory=dict)  # for meta, of no use to us
     notes: list[str] = field(default_factory=list)
     error_unit: u.UnitBase | None = None
     is_reduceme: bool = False
@@ -93,11 +94,12 @@ class Raw:
         if self.error is not None:
             kind = _CLASSES[self.error_type]
             layout["uncertainty"] = kind(arranged(self.error), unit=self.error_unit, copy=False)
+        at_rest = None if self.redshift is None else self.redshift == 0
         return Spectrum(
             flux=arranged(self.flux) << self.unit,
             # Passing even None stops specutils from reading a whole cube to look for NaN.
             mask=None if self.mask is None else arranged(self.mask),
             redshift=self.redshift or None,
-            meta=self.meta | ({} if self.redshift is None else {"rest_frame": self.redshift == 0}),
+            meta=replace(self.labels, rest_frame=at_rest).meta(self.extra),
             **layout,
         )

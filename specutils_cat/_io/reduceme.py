@@ -10,6 +10,7 @@ import numpy as np
 from astropy.io import fits
 
 from .._exceptions import ReadError
+from .._labels import Labels
 from .raw import Hints, Raw
 from .source import REDUCEME_MARK, Source
 from .units import flux_unit, spectral_axis
@@ -57,9 +58,10 @@ def read_binary(source: Source, hints: Hints) -> Raw:
         spectral_axis(start + step * np.arange(pixels), "", hints.wavelength_unit),
         flux[0] if rows == 1 else flux,
         flux_unit(hints.flux_unit, "", []),
-        meta={"name": name, "airmass": airmass, "exposure_time": exposure},
+        labels=Labels(name),
+        extra={"airmass": airmass, "exposure_time": exposure},
     )
-    raw.meta |= {"fits_file": fits_name, "comment": comment}
+    raw.extra |= {"fits_file": fits_name, "comment": comment}
     label(raw, source)
     return raw
 
@@ -84,16 +86,16 @@ def is_reduceme_header(header: fits.Header) -> bool:
 
 def label(raw: Raw, source: Source) -> None:
     """Mark a REDUCEME frame as such, and add what is known of it if it is of the library."""
-    name = str(raw.meta.get("name", ""))
+    name = raw.labels.name or ""
     raw.is_reduceme = True
-    raw.is_error_frame = _ERROR_MARK in name or raw.meta.get("header", {}).get("ERRFRAME") is True
-    raw.meta["name"] = name.replace(_ERROR_MARK, "").strip()
+    raw.is_error_frame = _ERROR_MARK in name or (raw.labels.header or {}).get("ERRFRAME") is True
+    raw.labels.name = name.replace(_ERROR_MARK, "").strip()
     wave = raw.wave.to_value(u.AA, u.spectral())
     if wave.shape == LIBRARY_WAVE.shape and abs(wave - LIBRARY_WAVE).max() < 0.002:
         raw.redshift = 0
-        raw.meta |= {"medium": "air", "resolution": 1.5 * u.AA}
+        raw.labels.medium, raw.labels.resolution = "air", 1.5 * u.AA
         if match := LIBRARY_FILE.fullmatch(os.path.basename(source.name)):
-            raw.meta["number"] = int(match[1])
+            raw.extra["number"] = int(match[1])
 
 
 def error_frame_names(name: str) -> list[str]:

@@ -57,7 +57,7 @@ def read_stock(hdus: fits.HDUList, source: Source, hints: Hints) -> Raw | None:
 
 def label_survey(raw: Raw, hdus: fits.HDUList) -> None:
     """Add the redshift, medium and names where a survey keeps them."""
-    header, rows = raw.meta["header"], raw.flux.shape[:-1]
+    header, rows = raw.labels.header, raw.flux.shape[:-1]
     telescope = str(header.get("TELESCOP"))
     if "SDSS" in telescope:
         for table in (hdus[name].data for name in ("SPECOBJ", "SPALL") if name in hdus):
@@ -66,21 +66,25 @@ def label_survey(raw: Raw, hdus: fits.HDUList) -> None:
                 if "ZWARNING" in table.names and table["ZWARNING"][0]:
                     raw.notes.append("the survey doubts its redshift (ZWARNING is set)")
         if {"PLATEID", "MJD", "FIBERID"} <= set(header):
-            raw.meta.setdefault("name", f"{header['PLATEID']}-{header['MJD']}-{header['FIBERID']}")
+            raw.labels.name = (
+                raw.labels.name or f"{header['PLATEID']}-{header['MJD']}-{header['FIBERID']}"
+            )
     elif "LAMOST" in telescope:
         _set_redshift(raw, header.get("Z"))
-        raw.meta.setdefault("name", str(header.get("DESIG", "")))
+        raw.labels.name = raw.labels.name or str(header.get("DESIG", ""))
     elif "XSL_ID" in header:
         raw.redshift = 0
     if "DRPVER" in header or ("VERSDRP3" in header):  # MaNGA
-        raw.meta["medium"] = "vacuum"
+        raw.labels.medium = "vacuum"
     if "FIBERMAP" in hdus and any(f"{arm}_WAVELENGTH" in hdus for arm in "BRZ"):  # DESI
-        raw.meta["medium"] = "vacuum"
+        raw.labels.medium = "vacuum"
         names = [str(target) for target in hdus["FIBERMAP"].data["TARGETID"]]
-        raw.meta |= {"row_names": names} if rows else {"name": names[0]}
+        raw.labels.row_names, raw.labels.name = (
+            (names, raw.labels.name) if rows else (None, names[0])
+        )
     for hdu in (hdus[name] for name in ("Z", "REDSHIFT") if name in hdus and hdus[name].is_image):
         if hdu.shape == rows and rows:
-            raw.meta["row_redshifts"] = np.where(hdu.data > -1, hdu.data, np.nan).astype(float)
+            raw.labels.row_redshifts = np.where(hdu.data > -1, hdu.data, np.nan).astype(float)
         elif hdu.shape == (1,):
             _set_redshift(raw, hdu.data[0])
 

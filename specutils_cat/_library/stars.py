@@ -11,16 +11,18 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.table import QTable
+from astropy.table import QTable, Table
 from specutils import Spectrum
 
 from .._definitions.catalog import Indices
 from .._exceptions import ReadError, warn
 from .._io.raw import Hints, Raw
 from .._io.reduceme import LIBRARY_FILE
+from .._labels import Labels
 from .._quantities import plain
 from .._reading.read import read_raw, to_spectrum
 from .._table import measure_indices
+from .._types import Limits, Numbers, PathLike
 from .archive import list_files
 from .catalog import read_catalog
 
@@ -44,7 +46,9 @@ class CaTLibrary:
         and some of ``sptype``, ``teff``, ``logg`` and ``feh``. `select` and `nearest` need it.
     """
 
-    def __init__(self, folder_or_archive: Any, catalog: Any = None) -> None:
+    def __init__(
+        self, folder_or_archive: PathLike, catalog: PathLike | Table | None = None
+    ) -> None:
         files, names = list_files(folder_or_archive), dict[int, str]()
         for name in files:
             match = LIBRARY_FILE.fullmatch(os.path.basename(name))
@@ -64,7 +68,7 @@ class CaTLibrary:
     @property
     def names(self) -> list[str]:
         """The stars' names as their files give them, in the order of `numbers`."""
-        return [self._star(number).meta["name"] for number in self._files]
+        return [str(self._star(number).labels.name) for number in self._files]
 
     @property
     def catalog(self) -> QTable:
@@ -94,7 +98,7 @@ class CaTLibrary:
         number = self._number(star)
         raw = copy.deepcopy(self._star(number))
         if self._catalog is not None:
-            raw.meta |= dict(self._catalog[self.numbers.index(number)])
+            raw.extra |= dict(self._catalog[self.numbers.index(number)])
         return to_spectrum(raw, f"star {number}")
 
     def __repr__(self) -> str:
@@ -112,8 +116,10 @@ class CaTLibrary:
         if not self:
             raise ValueError("The selection holds no stars; widen it.")
         stars = [self._star(number) for number in self._files]
-        meta = {"medium": "air", "resolution": stars[0].meta["resolution"], "row_names": self.names}
-        stack = Raw(stars[0].wave, np.array([star.flux for star in stars]), redshift=0, meta=meta)
+        labels = Labels(medium="air", resolution=stars[0].labels.resolution, row_names=self.names)
+        stack = Raw(
+            stars[0].wave, np.array([star.flux for star in stars]), redshift=0, labels=labels
+        )
         errors = [star.error for star in stars if star.error is not None]
         if len(errors) == len(stars):
             stack.error = np.array(errors)
@@ -147,9 +153,9 @@ class CaTLibrary:
     def select(
         self,
         *,
-        teff: Any = None,
-        logg: Any = None,
-        feh: Any = None,
+        teff: Limits | None = None,
+        logg: Limits | None = None,
+        feh: Limits | None = None,
         spectral_type: str | None = None,
     ) -> "CaTLibrary":
         """
@@ -193,7 +199,9 @@ class CaTLibrary:
         chosen._catalog = None if self._catalog is None else self._catalog[keep]
         return chosen
 
-    def nearest(self, teff: Any, logg: Any = None, feh: Any = None) -> Spectrum:
+    def nearest(
+        self, teff: Numbers, logg: Numbers | None = None, feh: Numbers | None = None
+    ) -> Spectrum:
         """
         Find the best template: the star closest in the parameters given.
 
@@ -230,7 +238,7 @@ class CaTLibrary:
         if number not in self._stars:
             source = self._files[number]()
             raw = read_raw(source, Hints())
-            if "number" not in raw.meta or raw.flux.ndim != 1:
+            if "number" not in raw.extra or raw.flux.ndim != 1:
                 raise ReadError(
                     f"{source.name}: this is not one star on the library's wavelengths."
                 )
@@ -248,7 +256,7 @@ class CaTLibrary:
         keys = dict(zip(map(_name_key, self.names), self._files, strict=True))
         if _name_key(star) not in keys:
             close = difflib.get_close_matches(_name_key(star), keys, n=3, cutoff=0)
-            nearest = ", ".join(self._star(keys[key]).meta["name"] for key in close)
+            nearest = ", ".join(str(self._star(keys[key]).labels.name) for key in close)
             raise KeyError(f"There is no star {star!r} here. The nearest names are {nearest}.")
         return keys[_name_key(star)]
 

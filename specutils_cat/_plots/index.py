@@ -10,6 +10,8 @@ from specutils import Spectrum
 from .._analysis.details import IndexDetails, index_details
 from .._analysis.options import Options, takes_options
 from .._definitions.catalog import IndexLike, get_index
+from .._labels import Labels
+from .._types import Axes
 from .style import (
     CREAM,
     GREY,
@@ -25,8 +27,12 @@ from .style import (
 
 @takes_options
 def plot_index(
-    spectrum: Spectrum, index: IndexLike = "CaT_star", *, ax: Any = None, **options: Unpack[Options]
-) -> Any:
+    spectrum: Spectrum,
+    index: IndexLike = "CaT_star",
+    *,
+    ax: Axes | None = None,
+    **options: Unpack[Options],
+) -> Axes:
     """
     Draw a spectrum with the bands of an index, the continuum that was fitted and the result.
 
@@ -66,7 +72,10 @@ def plot_index(
 
     name, unit = display_name(get_index(index).name), details.spectrum.flux.unit
     result = f"{name}: no value" if details.problem else f"{name} = {value_text(details.value)}"
-    where = [details.spectrum.meta["name"], f"z = {details.redshift:.5g}" * bool(details.redshift)]
+    where = [
+        Labels.of(details.spectrum.meta).name,
+        f"z = {details.redshift:.5g}" * bool(details.redshift),
+    ]
     ax.set_title(
         textwrap.shorten(", ".join(filter(None, where)), 60),
         loc="left",

@@ -12,14 +12,15 @@ from scipy.stats import iqr
 from .._definitions.published import PASCHEN_FACTOR
 from .._io.source import quietly
 from .._library.stars import CaTLibrary
+from .._types import Axes
 from .style import GREY, VERMILION, display_name, new_axes, pyplot, unit_text
 
 _LOWEST_CAT = -5  # Angstrom; the two library stars below it would squash the rest
 
 
 def plot_cat_pat(
-    table: Table | None = None, *, library: CaTLibrary | None = None, ax: Any = None
-) -> Any:
+    table: Table | None = None, *, library: CaTLibrary | None = None, ax: Axes | None = None
+) -> Axes:
     """
     Draw CaT against PaT, with the line CaT = 0.93 PaT on which pure Paschen spectra fall.
 
@@ -51,11 +52,12 @@ def plot_cat_pat(
         _draw_library(ax, library.measure(["CaT", "PaT"]))
     if table is not None:
         x, y, x_error, y_error = (_values(table, n) for n in ("PaT", "CaT", "PaT_err", "CaT_err"))
-        errors = np.nan_to_num([y_error, x_error])
+        x_error, y_error = np.nan_to_num([x_error, y_error])
         ax.errorbar(
             x,
             y,
-            *errors,
+            y_error,
+            x_error,
             fmt="D",
             color=VERMILION,
             markersize=3.5,
@@ -102,7 +104,7 @@ def _values(table: Table, name: str) -> np.ndarray:
     return np.ma.filled(Table(table[[name]])[name].value.astype(float), np.nan)
 
 
-def plot_map(maps: fits.HDUList, name: str = "CaT_star", *, ax: Any = None) -> Any:
+def plot_map(maps: fits.HDUList, name: str = "CaT_star", *, ax: Axes | None = None) -> Axes:
     """
     Draw one map of a cube; spaxels without a value are grey.
 

@@ -9,7 +9,7 @@ from specutils import Spectrum
 from specutils.io.registers import data_loader
 
 from .._io.reduceme import is_reduceme_header
-from .._io.source import Source, kind_of, open_source, quietly
+from .._io.source import kind_of, open_source, quietly
 from .read import read_spectrum
 
 _HEADER_SIZE = 20 * 2880
@@ -63,7 +63,7 @@ def _load(file: Any, error: Any = None, **options: Any) -> Spectrum:
     return read_spectrum(_as_source(file), error, **options)
 
 
-def _as_source(file: Any) -> Source:
+def _as_source(file: Any) -> Any:
     if not isinstance(file, fits.HDUList):
         return open_source(file)
     content, name = io.BytesIO(), file.filename()

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import astropy.units as u
 import numpy as np
@@ -21,6 +21,7 @@ from .._io.roles import ERROR_ROLES, role
 from .._io.source import Source, blame, kind_of, open_source, quietly
 from .._io.text_spectrum import read_text
 from .._quantities import as_redshift
+from .._types import FileLike, Redshifts, Selection, UnitLike
 
 
 class ErrorFrameError(ReadError):
@@ -28,17 +29,17 @@ class ErrorFrameError(ReadError):
 
 
 def read_spectrum(
-    path: Any,
-    error: Any = None,
+    path: FileLike,
+    error: FileLike | Literal[False] | None = None,
     *,
     error_type: str | None = None,
-    mask: Any = None,
-    wavelength_unit: Any = None,
-    flux_unit: Any = None,
-    extension: Any = None,
-    columns: Any = None,
+    mask: FileLike | None = None,
+    wavelength_unit: UnitLike | None = None,
+    flux_unit: UnitLike | None = None,
+    extension: Selection | None = None,
+    columns: Selection | None = None,
     indices: Indices = None,
-    redshift: Any = None,
+    redshift: Redshifts | None = None,
     medium: str | None = None,
 ) -> Spectrum:
     """
@@ -99,10 +100,10 @@ def read_spectrum(
         if as_redshift(redshift).size != 1 or np.isnan(as_redshift(redshift)):
             raise ValueError("A Spectrum holds one redshift; give an array when you measure it.")
         raw.redshift = as_redshift(redshift).item()
-        raw.meta.pop("row_redshifts", None)
+        raw.labels.row_redshifts = None
         raw.notes = [note for note in raw.notes if "redshift" not in note]
     if medium is not None:
-        raw.meta["medium"] = parse_medium(medium)
+        raw.labels.medium = parse_medium(medium)
     for note in raw.notes:
         warn(f"{source.name}: {note}.")
     return to_spectrum(raw, source.name)
@@ -151,7 +152,7 @@ def _twin(source: Source, raw: Raw, names: Any, hints: Hints) -> Source | None:
         if (other := source.sibling(name)) is not None:
             twin = _read(other, Hints(wavelength_unit=hints.wavelength_unit))
             # Not all error frames are marked, and not all names that end in e are error frames.
-            if twin.is_error_frame or (twin.is_reduceme and twin.meta["name"] == raw.meta["name"]):
+            if twin.is_error_frame or (twin.is_reduceme and twin.labels.name == raw.labels.name):
                 return other
     return None
 
@@ -187,7 +188,7 @@ def _second_file(raw: Raw, source: Source, hints: Hints) -> tuple[np.ndarray, st
         values, wave = other.flux, other.wave.to(raw.wave.unit, u.spectral())
         if wave.shape == raw.wave.shape and not u.allclose(wave, raw.wave, rtol=1e-6):
             raise ReadError(f"{source.name} does not match: it has other wavelengths.")
-        names = raw.meta.get("name"), other.meta.get("name")
+        names = raw.labels.name, other.labels.name
         if raw.is_reduceme and other.is_reduceme and all(names) and names[0] != names[1]:
             raise ReadError(f"{source.name} does not match: it is of {names[1]}, not {names[0]}.")
     if values.shape != raw.flux.shape:

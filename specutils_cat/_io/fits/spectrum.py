@@ -33,11 +33,10 @@ def read_fits(source: Source, hints: Hints) -> Raw:
             chosen = _choose(hdus, hints)
             header = _inherited(hdus, chosen[0])
             raw = _read(hdus, chosen, header, hints)
-        raw.meta["header"] = header
+        raw.labels.header = header
         if name := str(header.get("OBJECT", "")).strip():
-            raw.meta["name"] = name
-        if medium := header_medium(header):
-            raw.meta.setdefault("medium", medium)
+            raw.labels.name = name
+        raw.labels.medium = raw.labels.medium or header_medium(header)
         label_survey(raw, hdus)
     if is_reduceme_header(header) or "ERRFRAME" in header or "@ERROR@" in name:
         label(raw, source)
