@@ -35,7 +35,7 @@ from ._plots.results import plot_cat_pat, plot_map
 from ._reading import loaders as _loaders  # noqa: F401
 from ._reading.read import read_spectrum
 from ._synthetic import synthetic_star
-from ._table import measure_indices
+from ._table.measure import measure_indices
 from ._version import __version__ as __version__
 
 __all__ = [

@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from collections.abc import Iterable
 
 from astropy.utils.exceptions import AstropyUserWarning
 
@@ -40,3 +41,13 @@ def warn(message: str, category: type[Warning] = CaTWarning) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def some_of(names: Iterable[str]) -> str:
+    """Name the first of the files that a message applies to, and count the rest."""
+    first, *others = dict.fromkeys(names)
+    return f"{first} and {len(others)} more" if others else first
+
+
+def sentence(text: str) -> str:
+    return text if text.endswith(".") else f"{text}."

@@ -18,6 +18,10 @@ class Labels:
     row_redshifts: np.ndarray | None = None
     row_names: list[str] | None = None
     resolution: u.Quantity | None = None  # of the lines in all: a sigma in km/s, or an FWHM
+    instrument_resolution: u.Quantity | None = None  # as a sigma in km/s, at the bands
+    velocity_dispersion: u.Quantity | None = None  # the object's own
+    velocity_dispersion_error: u.Quantity | None = None
+    redshift_error: float | None = None
     # Wavelengths, and for each lag the correlation of each pixel with the one that far on.
     pixel_correlation: tuple[np.ndarray, np.ndarray] | None = None
     header: Any = None

@@ -6,13 +6,18 @@ import astropy.units as u
 import numpy as np
 from astropy.constants import c
 
+from ._exceptions import AssumptionWarning, warn
+
 KM_S = u.km / u.s
 LIGHT_SPEED = c.to_value(KM_S)
+FWHM = float(np.sqrt(8 * np.log(2)))  # of a Gaussian, in sigmas
 POWERS = {"std": 1, "var": 2, "ivar": -2}  # of sigma, in each kind of uncertainty
 
 
 def plain(value: Any, unit: u.UnitBase, name: str) -> np.ndarray:
     """Return `value` as float64 in `unit`, which bare numbers are taken to have; masked is NaN."""
+    if isinstance(value, float | int):  # astropy takes far longer
+        return np.array(value, float)
     mask = getattr(value, "mask", None)
     try:
         given = u.Quantity(getattr(value, "unmasked", value), unit, dtype=float).value
@@ -54,13 +59,30 @@ def is_velocity(value: Any) -> bool:
     return unit is not None and unit.is_equivalent(KM_S)
 
 
+def doppler(velocity: np.ndarray) -> np.ndarray:
+    """Return the redshift of a motion in km/s, relativistically."""
+    beta = velocity / LIGHT_SPEED
+    if (abs(beta) >= 1).any():
+        raise ValueError("A velocity given as redshift reaches that of light; check its unit.")
+    return np.asarray(np.sqrt((1 + beta) / (1 - beta)) - 1)
+
+
 def as_redshift(value: Any) -> np.ndarray:
-    """Return redshifts as plain numbers, converting velocities relativistically."""
+    """Return redshifts as plain numbers, and speak up if a velocity may have meant cz."""
     if is_velocity(value):
-        beta = plain(value, KM_S, "redshift") / LIGHT_SPEED
-        if (abs(beta) >= 1).any():
-            raise ValueError("A velocity given as redshift reaches that of light; check its unit.")
-        return np.asarray(np.sqrt((1 + beta) / (1 - beta)) - 1)
+        velocity = plain(value, KM_S, "redshift")
+        redshift = doppler(velocity)
+        apart = np.nan_to_num(abs(redshift * LIGHT_SPEED - velocity))
+        if apart.max(initial=0) > 10:
+            most, z = velocity.flat[apart.argmax()], redshift.flat[apart.argmax()]
+            warn(
+                f"The velocity {most:g} km/s is read relativistically, as z = {z:.6f}. Catalogues "
+                f"mostly give cz, and then z = {most / LIGHT_SPEED:.6f}, {apart.max():.0f} km/s "
+                "away. Give the redshift that you mean as a number; the command also takes --cz, "
+                "and a list a column cz.",
+                AssumptionWarning,
+            )
+        return redshift
     redshift = plain(value, u.one, "redshift")
     if ((redshift <= -1) | np.isinf(redshift)).any():
         raise ValueError(

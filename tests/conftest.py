@@ -1,9 +1,12 @@
 import os
+import shlex
 from pathlib import Path
 
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
+
+from specutils_cat._cli import main
 
 matplotlib.use("agg")
 
@@ -31,3 +34,16 @@ def data():
 def here(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def run(capsys):
+    """Run the command, insist on its exit status, and return what it printed."""
+
+    def run(command, status=0):
+        found = main(shlex.split(command))
+        printed = capsys.readouterr()
+        assert found == status, printed.err
+        return printed
+
+    return run

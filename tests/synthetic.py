@@ -4,8 +4,10 @@ import struct
 
 import astropy.units as u
 import numpy as np
+import slow
 from astropy.io import fits
 from astropy.nddata import StdDevUncertainty
+from astropy.table import Table
 from specutils import Spectrum
 
 WAVE = 8348.85 + 0.85 * np.arange(790)
@@ -84,3 +86,18 @@ def write_cube(path, velocity=None, **cards):
 
 def text_rows(*columns, delimiter=" "):
     return [delimiter.join(repr(float(x)) for x in row) for row in zip(*columns, strict=True)]
+
+
+def table(name=None, cards=None, **columns):
+    hdu = fits.BinTableHDU(Table(columns), name=name)
+    hdu.header.update(cards or {})
+    return hdu
+
+
+def primary(**cards):
+    return fits.PrimaryHDU(header=fits.Header(cards))
+
+
+def expected(mask=None, error=ERROR, wave=WAVE, flux=FLUX, redshift=0):
+    """CaT and its error by the slow implementation, for wavelengths in air."""
+    return slow.measure(slow.INDICES["CaT"], wave, flux, error, mask, redshift)

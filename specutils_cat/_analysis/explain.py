@@ -12,7 +12,7 @@ from .._core.run import Result
 from .._definitions.bands import band_text
 from .._definitions.index import Index
 from .._exceptions import AssumptionWarning, MeasurementError, NoValueWarning, warn
-from .frame import assumption_message
+from .frame import assumption_message, misreadings
 from .sample import Part, Sample
 
 _REASONS = {
@@ -44,6 +44,8 @@ def measure_or_explain(
 def warn_assumptions(sample: Sample) -> None:
     if sample.assumed:
         warn(assumption_message(sample.assumed), AssumptionWarning)
+    for text in {t for p in sample.parts for t in misreadings(p.labels, p.stack.grid.wave)}:
+        warn(text)
 
 
 def warn_no_values(indices: Sequence[Index], all_flags: Iterable[np.ndarray]) -> None:
@@ -68,7 +70,7 @@ def whole_block(sample: Sample) -> Block:
 def explain(sample: Sample, index: Index, flags: Flag) -> str:
     start = f"{index.name} has no value:"
     if Flag.NO_REDSHIFT in flags:
-        return f"{start} the redshift is NaN. Pass a number as redshift=."
+        return f"{start} the redshift is NaN. Pass a number as redshift=..."
     if Flag.NO_MAGNITUDE in flags:
         return f"{start} the flux in its features is not positive. Measure it with unit='Angstrom'."
 
@@ -130,7 +132,8 @@ def _causes(part: Part, block: Block, bands: list[Band] | None) -> str:
 
     error = np.ones(1) if stack.error is None else read(stack.error)
     causes = {
-        "masked; a true or non-zero mask means bad": any(read(m).any() for m in stack.masks),
+        "masked; a true or non-zero mask means bad, and on reading a file bad_bits=... chooses "
+        "among the bits of its mask": any(read(m).any() for m in stack.masks),
         "flux not finite": not np.isfinite(read(stack.flux)).all(),
         "negative errors; check the uncertainty's sign and column": (error < 0).any(),
         "errors zero or not finite; without real errors, leave the uncertainty out": (

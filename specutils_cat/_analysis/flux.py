@@ -18,6 +18,8 @@ def wavelength_exponent(unit: u.UnitBase) -> int:
     """
     if isinstance(unit, u.FunctionUnitBase) or {u.mag, u.dex} & set(unit.decompose().bases):
         raise ValueError(f"The flux is logarithmic ({unit}); convert it to a linear flux density.")
+    # No spectrum is per ampere, but that is how astropy reads the A of erg/cm2/s/A.
+    unit = u.CompositeUnit(1, [u.AA if base == u.A else base for base in unit.bases], unit.powers)
     si = unit.decompose()
     powers = dict(zip(si.bases, si.powers, strict=True))
     photons = -1 if powers.get(u.photon) == 1 else 0

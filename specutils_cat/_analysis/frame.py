@@ -1,6 +1,5 @@
 """What a spectrum declares about its medium and its redshift."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +7,8 @@ import numpy as np
 from astropy.wcs import WCS
 
 from .._definitions.bands import parse_medium
+from .._formats import documented_medium, formats_of_header
+from .._io.fits.axis import axis_types, header_medium
 from .._labels import Labels
 from .._quantities import as_redshift
 
@@ -19,8 +20,6 @@ BARE_WAVE = (
     "medium='vacuum'",
 )
 Assumption = tuple[str, str]
-
-_VACUUM_SURVEYS = re.compile(r"\b(SDSS|MANGA|LAMOST|DESI|JWST)\b")
 
 
 def assumption_message(assumed: set[Assumption]) -> str:
@@ -35,37 +34,26 @@ def declared_medium(labels: Labels, wcs: Any) -> tuple[str, set[Assumption]]:
     if labels.medium is not None:
         return parse_medium(labels.medium), set()
     header = labels.header or {}
-    types = _axis_types(header) or ([t[:4] for t in wcs.wcs.ctype] if isinstance(wcs, WCS) else [])
-    if medium := header_medium(header) or ("air" if "AWAV" in types else None):
+    types = axis_types(header)
+    if not any(types) and isinstance(wcs, WCS):
+        types = [kind[:4] for kind in wcs.wcs.ctype]
+    medium = header_medium(header) or _table_medium(header) or ("air" if "AWAV" in types else None)
+    if medium := medium or documented_medium(formats_of_header(header), header):
         return medium, set()
     return ("vacuum", {BARE_WAVE}) if "WAVE" in types else ("air", {AIR})
 
 
-def header_medium(header: Mapping[str, Any]) -> str | None:
-    """Return the medium that a header states or its survey documents, if any."""
-    types = _axis_types(header)
-    if "AWAV" in types:
-        return "air"
-    flag = str(header.get("VACUUM", header.get("AIRORVAC"))).strip().upper()
-    if flag in ("TRUE", "T", "1", "VAC", "VACUUM"):
-        return "vacuum"
-    if flag in ("FALSE", "F", "0", "AIR"):
-        return "air"
+def _table_medium(header: Mapping[str, Any]) -> str | None:
+    """Go by the first column of wavelengths, which is the one that specutils reads."""
     ucds = (str(header[key]) for key in header if str(key).startswith("TUCD"))
-    if any(ucd.startswith("em.wl") and "obs.atmos" in ucd for ucd in ucds):
-        return "air"
-    origin = f"{header.get('TELESCOP')} {header.get('INSTRUME')}".upper()
-    if _VACUUM_SURVEYS.search(origin):
-        return "vacuum"
-    # ESO's pipelines write air, unless the axis says otherwise.
-    if "XSL_ID" in header or (re.search("X-?SHOOTER|MUSE", origin) and "WAVE" not in types):
-        return "air"
-    return None
+    in_air = ["obs.atmos" in ucd for ucd in ucds if ucd.startswith("em.wl")]
+    return ("air" if in_air[0] else "vacuum") if any(in_air) else None
 
 
-def _axis_types(header: Mapping[str, Any]) -> list[str]:
-    keys = ("CTYPE1", "CTYPE2", "CTYPE3")
-    return [str(header[key]).upper().split("-")[0].strip() for key in keys if key in header]
+def misreadings(labels: Labels, wave: np.ndarray) -> list[str]:
+    """Return what specutils' own loaders are known to have got wrong."""
+    formats = formats_of_header(labels.header) if labels.header and not labels.medium else []
+    return [text for each in formats if (text := each.misread(labels.header, wave))]
 
 
 def declared_redshift(own: np.ndarray, labels: Labels) -> tuple[np.ndarray, set[Assumption]]:
@@ -80,4 +68,7 @@ def declared_redshift(own: np.ndarray, labels: Labels) -> tuple[np.ndarray, set[
                 "spectrum.meta['row_redshifts']."
             )
         return as_redshift(labels.row_redshifts), set()
-    return own, set() if labels.rest_frame else {AT_REST}
+    at_rest = labels.rest_frame
+    if at_rest is None and labels.header:
+        at_rest = any(each.at_rest(labels.header) for each in formats_of_header(labels.header))
+    return own, set() if at_rest else {AT_REST}

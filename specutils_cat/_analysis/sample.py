@@ -1,6 +1,6 @@
 """Everything that one call measures, as stacks of plain arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +14,8 @@ from .._definitions.index import Index, result_unit
 from .._labels import Labels
 from .frame import Assumption
 from .recipes import make_recipe
+
+_MOST_MERGED = 256
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,10 @@ class Sample:
     def redshift(self) -> np.ndarray:
         return np.concatenate([np.broadcast_to(p.redshift, len(p.stack)) for p in self.parts])
 
+    def spread(self, values: Sequence[Any]) -> np.ndarray:
+        """Repeat a value of each part for each of its spectra."""
+        return np.repeat(values, [len(part.stack) for part in self.parts])
+
     def at(self, redshift: np.ndarray) -> "Sample":
         """Return the same spectra at other redshifts: one, or a flat array of all."""
         each = [redshift] * len(self.parts)
@@ -87,9 +93,52 @@ class Sample:
                 self.max_masked_fraction,
                 covariance,
             )
-            for part in self.parts
+            for part in _merged(self.parts)
         ]
         if len(results) == 1:
             return results[0]
         fields = zip(*results, strict=True)
         return Result._make(None if f[0] is None else np.concatenate(f, axis=-1) for f in fields)
+
+
+def _merged(parts: list[Part]) -> Iterator[Part]:
+    """Stack runs of single spectra that share their pixels, such as the files of a library."""
+    group: list[Part] = []
+    for part in parts:
+        if group and not (len(group) < _MOST_MERGED and _alike(group[0], part)):
+            yield _stacked(group)
+            group = []
+        group.append(part)
+    yield _stacked(group)
+
+
+def _alike(first: Part, second: Part) -> bool:
+    def form(stack: Stack) -> Any:
+        return len(stack), stack.error is None, stack.power, len(stack.masks), stack.flux.shape
+
+    a, b = first.stack, second.stack
+    extras = (
+        x for s in (a, b) for x in (s.flux_scale, s.error_scale, s.correlation, s.grid.source)
+    )
+    return (
+        len(a) == 1
+        and (form(a), first.medium) == (form(b), second.medium)
+        and all(extra is None for extra in extras)
+        and np.array_equal(a.grid.wave, b.grid.wave)
+    )
+
+
+def _stacked(parts: list[Part]) -> Part:
+    if len(parts) == 1:
+        return parts[0]
+    stacks, redshift = [part.stack for part in parts], np.concatenate([p.redshift for p in parts])
+    stack = replace(
+        stacks[0],
+        flux=np.concatenate([each.flux for each in stacks]),
+        error=None
+        if stacks[0].error is None
+        else np.concatenate([np.asarray(s.error) for s in stacks]),
+        masks=tuple(map(np.concatenate, zip(*(each.masks for each in stacks), strict=True))),
+    )
+    shared = (redshift == redshift[0]).all()
+    return replace(parts[0], stack=stack, redshift=redshift[:1] if shared else redshift)

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, suppress
@@ -17,10 +18,11 @@ from .._analysis.frame import assumption_message
 from .._analysis.options import Options, check_options, takes_options
 from .._calibration.budget import check_redshift_error
 from .._calibration.published import LIBRARY_SIGMA
+from .._calibration.smoothing import total_sigma
 from .._definitions.catalog import Indices
-from .._exceptions import AssumptionWarning, warn
-from .._io.raw import Hints
-from .._io.reduceme import data_frame_names
+from .._exceptions import AssumptionWarning, CaTWarning, sentence, some_of, warn
+from .._io.hints import Hints
+from .._io.reduceme import data_frame_names, error_frame_names
 from .._quantities import (
     KM_S,
     as_redshift,
@@ -29,12 +31,13 @@ from .._quantities import (
     plain,
     value_and_error,
 )
-from .._reading.read import span
-from .._table import make_plan
+from .._reading.read import spans
+from .._table.given import Given, from_file
+from .._table.plan import make_plan
 from .._types import FileLike, Numbers, PathLike, Redshifts, Selection, UnitLike
 from .job import Item, Job, Outcome, join
 from .journal import open_journal, record
-from .paths import expand
+from .paths import beside, expand
 from .workers import Batches, run_batches
 
 _BATCH_FILES = 64
@@ -49,9 +52,10 @@ def measure_files(
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
     progress: bool = False,
-    redshift_error: Redshifts | None = None,
-    sigma: Numbers | None = None,
+    redshift_error: Redshifts | Literal["file"] | None = None,
+    sigma: Numbers | Literal["file"] | None = None,
     sigma_error: Numbers | None = None,
+    resolving_power: Numbers | None = None,
     spectral_type: str | None = None,
     template: Spectrum | None = None,
     target_sigma: Numbers = LIBRARY_SIGMA,
@@ -62,6 +66,8 @@ def measure_files(
     flux_unit: UnitLike | None = None,
     extension: Selection | None = None,
     columns: Selection | None = None,
+    rows: Selection | None = None,
+    bad_bits: int | None = None,
     **options: Unpack[Options],
 ) -> QTable:
     """
@@ -81,10 +87,11 @@ def measure_files(
         has changed. Delete it once the table is saved.
     progress : bool, optional
         Show a progress bar.
-    redshift_error, sigma, sigma_error, spectral_type, template, target_sigma : optional
-        As for `measure_indices`. Like ``redshift``, the first three take one value or one for
-        each file.
-    error, error_type, mask, wavelength_unit, flux_unit, extension, columns : optional
+    redshift_error, sigma, sigma_error, resolving_power : optional
+        As for `measure_indices`. Like ``redshift``, they take one value or one for each file.
+    spectral_type, template, target_sigma : optional
+        As for `measure_indices`.
+    error, error_type, mask, wavelength_unit, flux_unit, extension, columns, rows, bad_bits
         As for `read_spectrum`, for every file.
 
     Returns
@@ -98,32 +105,21 @@ def measure_files(
         raise ValueError("The list of files is empty.")
     if len(names) > 1 and (error or mask):
         raise ValueError("error=... and mask=... belong to one file; measure one file at a time.")
-    plan = make_plan(
-        indices,
-        options.get("unit"),
-        redshift_error=redshift_error,
-        sigma=sigma,
-        sigma_error=sigma_error,
-        spectral_type=spectral_type,
-        template=template,
-        target_sigma=target_sigma,
-    )
+    given = Given(redshift_error, sigma, sigma_error, resolving_power)
+    plan = make_plan(indices, options.get("unit"), given, spectral_type, template, target_sigma)
     shared = {name: value for name, value in options.items() if name != "redshift"}
     check_options(**shared)
     error, mask = error and _absolute(error), _absolute(mask) if mask else None
-    hints = Hints(
-        error, mask, error_type, wavelength_unit, flux_unit, extension, columns, span(plan.indices)
-    )
+    choices = error_type, wavelength_unit, flux_unit, extension, columns, rows, bad_bits
+    hints = Hints(error, mask, *choices, spans(plan.indices))
     job = Job(plan, hints, shared, is_velocity(redshift_error))
     reading = {
         name: str(value)
         for name, value in vars(hints).items()
-        if value is not None and name != "span"
+        if value is not None and name != "spans"
     }
 
-    batches = dict(
-        _batches(_items(names, options.get("redshift"), redshift_error, sigma, sigma_error))
-    )
+    batches = dict(_batches(list(_items(names, options.get("redshift"), given)), [error, mask]))
     with ExitStack() as stack:
         outcomes, journal = dict[str, Outcome](), None
         if checkpoint is not None:
@@ -142,62 +138,69 @@ def measure_files(
             bar.update(len(batches[key]))
 
     everything = join([outcomes[key] for key in batches])
-    if everything.assumed:
-        warn(assumption_message(set(everything.assumed)), AssumptionWarning)
-    if notes := everything.notes:
-        warn("; ".join(notes[:3]) + (f"; and {len(notes) - 3} more." if notes[3:] else "."))
+    _warn_of_files(everything)
     return plan.table(everything.columns, options | reading)
+
+
+def _warn_of_files(outcome: Outcome) -> None:
+    """Give one message for each cause, naming a file that it applies to."""
+    if outcome.assumed:
+        text = assumption_message({(what, option) for _, what, option in outcome.assumed})
+        warn(f"{some_of([name for name, *_ in outcome.assumed])}: {text}", AssumptionWarning)
+    causes: dict[str, list[tuple[str, str, bool]]] = {}
+    for note in outcome.notes:
+        causes.setdefault(re.sub(r"[-\d.]+", "", note[1]), []).append(note)
+    for notes in causes.values():
+        _, text, assumed = notes[0]
+        warn(
+            f"{some_of([name for name, *_ in notes])}: {sentence(text)}",
+            AssumptionWarning if assumed else CaTWarning,
+        )
 
 
 def _absolute(path: Any) -> str:
     return os.path.abspath(os.path.expanduser(path))
 
 
-def _items(
-    names: list[str], redshift: Any, redshift_error: Any, sigma: Any, sigma_error: Any
-) -> Iterator[Item]:
-    def each(values: np.ndarray | None, name: str) -> Sequence[Any]:
-        if values is None:
-            return [None] * len(names)
-        return np.broadcast_to(per_spectrum(values, (len(names),), name), len(names)).tolist()
+def _items(names: list[str], redshift: Any, given: Given) -> Iterator[Item]:
+    def each(values: Any, name: str) -> Sequence[Any]:
+        if values is None or isinstance(values, str):
+            return [values] * len(names)
+        values = per_spectrum(np.asarray(values), (len(names),), name)
+        return np.broadcast_to(values, len(names)).tolist()
 
-    if redshift_error is not None:
-        velocity = is_velocity(redshift_error)
-        redshift_error = plain(redshift_error, KM_S if velocity else u.one, "redshift_error")
-        check_redshift_error(redshift_error / (3e5 if velocity else 1))
-    if sigma is not None:
-        sigma, sigma_error = value_and_error(sigma, sigma_error, KM_S, "sigma")
+    if given.redshift_error is not None and not from_file(given.redshift_error, "redshift_error"):
+        velocity = is_velocity(given.redshift_error)
+        error = plain(given.redshift_error, KM_S if velocity else u.one, "redshift_error")
+        check_redshift_error(error / (3e5 if velocity else 1))
+        given = given._replace(redshift_error=error)
+    if given.sigma is not None and not from_file(given.sigma, "sigma"):
+        sigma, sigma_error = value_and_error(given.sigma, given.sigma_error, KM_S, "sigma")
         if (sigma < 0).any():
             raise ValueError("sigma cannot be negative; mark a missing one with NaN.")
+        given = given._replace(sigma=sigma, sigma_error=sigma_error)
+    elif given.sigma_error is not None:
+        given = given._replace(sigma_error=plain(given.sigma_error, KM_S, "sigma_error"))
+    if given.resolving_power is not None:
+        total_sigma(resolving_power=given.resolving_power)  # refuses a bad one before the work
     paths = list(map(_absolute, names))
     listed = set(paths)
-    twins = (
-        any(os.path.join(os.path.dirname(p), n) in listed for n in data_frame_names(p))
-        for p in paths
-    )
-    return map(
-        Item,
-        names,
-        paths,
-        twins,
-        each(None if redshift is None else as_redshift(redshift), "redshift"),
-        each(redshift_error, "redshift_error"),
-        each(sigma, "sigma"),
-        each(sigma_error, "sigma_error"),
-    )
+    twins = (not listed.isdisjoint(beside(p, data_frame_names)) for p in paths)
+    redshifts = each(None if redshift is None else as_redshift(redshift), "redshift")
+    return map(Item, names, paths, twins, redshifts, map(Given, *map(each, given, Given._fields)))
 
 
-def _batches(items: Iterator[Item]) -> Iterator[tuple[str, list[Item]]]:
-    """Group small files. A batch's key changes if its files or their options do."""
-    remaining = list(items)
-    most = min(max(len(remaining) // 32, 1), _BATCH_FILES)
+def _batches(items: list[Item], shared: list[Any]) -> Iterator[tuple[str, list[Item]]]:
+    """Group small files. A batch's key changes if its files, their errors or their options do."""
+    most = min(max(len(items) // 32, 1), _BATCH_FILES)
     batch, stamps, size = [], [], 0
-    for number, item in enumerate(remaining, 1):
+    for number, item in enumerate(items, 1):
         batch.append(item)
-        with suppress(OSError):
-            status = os.stat(item.path)
-            stamps.append((status.st_size, status.st_mtime_ns))
-            size += status.st_size
-        if len(batch) == most or size >= _BATCH_BYTES or number == len(remaining):
+        for path in filter(None, [item.path, *beside(item.path, error_frame_names), *shared]):
+            with suppress(OSError):
+                status = os.stat(path)
+                stamps.append((path, status.st_size, status.st_mtime_ns))
+                size += status.st_size
+        if len(batch) == most or size >= _BATCH_BYTES or number == len(items):
             yield hashlib.sha256(ascii((number, batch, stamps)).encode()).hexdigest()[:24], batch
             batch, stamps, size = [], [], 0

@@ -1,20 +1,29 @@
 """The work on one batch of files, as a worker does it."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import accumulate, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._analysis.containers import Arrays
 from .._analysis.explain import NO_VALUE, explain
-from .._analysis.prepare import prepare
+from .._analysis.prepare import make_sample
+from .._analysis.sample import Sample
 from .._core.flags import Flag
-from .._io.raw import Hints
+from .._io.hints import Hints
+from .._io.raw import Raw
 from .._io.source import open_source
 from .._quantities import KM_S
-from .._reading.read import ErrorFrameError, read_raw, to_spectrum
-from .._table import Columns, Plan
+from .._reading.read import ErrorFrameError, read_raw
+from .._table.given import Given
+from .._table.plan import Columns, Plan
+
+_FAULTS = (ValueError, OSError, MemoryError)
 
 
 class Item(NamedTuple):
@@ -24,17 +33,20 @@ class Item(NamedTuple):
     path: str
     has_twin: bool  # its data frame is listed too, should it be an error frame
     redshift: float | None
-    redshift_error: float | None
-    sigma: float | None
-    sigma_error: float | None
+    given: Given
 
 
 class Outcome(NamedTuple):
-    """The rows of some files, and what to warn of."""
+    """The rows of some files, and what to warn of, each with the name of its file first."""
 
     columns: Columns
-    assumed: list[tuple[str, str]]
-    notes: list[str]
+    assumed: list[tuple[str, str, str]]
+    notes: list[tuple[str, str, bool]]  # last, whether it is an assumption
+
+
+class Read(NamedTuple):
+    sample: Sample
+    notes: list[tuple[str, str, bool]]
 
 
 @dataclass(frozen=True)
@@ -45,45 +57,79 @@ class Job:
     error_is_velocity: bool
 
     def __call__(self, items: Sequence[Item]) -> Outcome:
-        outcomes = []
-        for item in items:
-            try:
-                outcomes.append(self._measure(item))
-            except (ValueError, OSError, MemoryError) as error:
-                reason = getattr(error, "strerror", None) or str(error) or "out of memory"
-                if getattr(error, "filename", None) not in (None, item.path):
-                    reason = str(error)
-                failure = self.failure(item, reason.removeprefix(f"{item.path}: "))
-                if isinstance(error, ErrorFrameError) and item.has_twin:
-                    failure = Outcome({k: c[:0] for k, c in failure.columns.items()}, [], [])
-                outcomes.append(failure)
+        # Small files are measured together, since on one spectrum the overhead is all of the time.
+        read = [self._attempt(partial(self._read, item), item) for item in items]
+        outcomes: list[Outcome] = []
+        for is_read, group in groupby(
+            zip(items, read, strict=True), lambda x: isinstance(x[1], Read)
+        ):
+            files = list(group)
+            outcomes += self._measure_all(files) if is_read else [failure for _, failure in files]
         return join(outcomes)
 
-    def _measure(self, item: Item) -> Outcome:
+    def _attempt(self, function: Callable[[], Any], item: Item) -> Any:
+        try:
+            return function()
+        except _FAULTS as error:
+            reason = getattr(error, "strerror", None) or str(error) or "out of memory"
+            if getattr(error, "filename", None) not in (None, item.path):
+                reason = str(error)
+            failure = self.failure(item, reason.removeprefix(f"{item.path}: "))
+            if isinstance(error, ErrorFrameError) and item.has_twin:
+                return Outcome({name: c[:0] for name, c in failure.columns.items()}, [], [])
+            return failure
+
+    def _read(self, item: Item) -> Read:
         raw = read_raw(open_source(item.path), replace(self.hints, redshift=item.redshift))
-        sample = prepare(to_spectrum(raw, item.path), redshift=item.redshift, **self.options)
-        error = item.redshift_error
-        if error is not None and self.error_is_velocity:
-            error = error * KM_S
-        columns = self.plan.measure(sample, error, item.sigma, item.sigma_error)
-        count, problem = len(columns["name"]), ""
-        for index in self.plan.indices:
-            flags = columns[f"{index.name}_flags"]
-            if count == 1 and flags[0] & NO_VALUE and not problem:
-                problem = explain(sample, index, Flag(int(flags[0] & NO_VALUE)))
-        first = {"file": np.full(count, item.name), "row": np.arange(count)}
-        notes = [note for note in raw.notes if item.redshift is None or "redshift" not in note]
-        return Outcome(
-            first | columns | {"problem": np.full(count, problem)},
-            sorted(sample.assumed),
-            [f"{item.name}: {note}" for note in notes],
+        arrays = _arrays(raw)
+        notes = [(item.name, note, False) for note in raw.notes]
+        notes += [(item.name, raw.redshift_doubt, raw.redshift_guessed)] * bool(raw.redshift_doubt)
+        shape = arrays.flux.shape[:-1]
+        return Read(make_sample([arrays], shape, redshift=item.redshift, **self.options), notes)
+
+    def _measure_all(self, files: list[tuple[Item, Read]]) -> list[Outcome]:
+        with suppress(*_FAULTS):
+            return [self._measure(files)]
+        return [self._attempt(partial(self._measure, [file]), file[0]) for file in files]
+
+    def _measure(self, files: list[tuple[Item, Read]]) -> Outcome:
+        items, samples = [item for item, _ in files], [read.sample for _, read in files]
+        parts = [sample.parts[0] for sample in samples]
+        counts = [len(part.stack) for part in parts]
+        sample = replace(samples[0], parts=parts, shape=(sum(counts),))
+        given = Given._make(
+            each[0] if each[0] is None or isinstance(each[0], str) else sample.spread(each)
+            for each in zip(*(item.given for item in items), strict=True)
         )
+        if self.error_is_velocity:
+            given = given._replace(redshift_error=given.redshift_error * KM_S)
+        columns = self.plan.measure(sample, given)
+        problems = [
+            self._problem(own, columns, end - 1) if count == 1 else ""
+            for own, count, end in zip(samples, counts, accumulate(counts), strict=True)
+        ]
+        first = {
+            "file": sample.spread([item.name for item in items]),
+            "row": np.concatenate([np.arange(count) for count in counts]),
+        }
+        return Outcome(
+            first | columns | {"problem": sample.spread(problems)},
+            [(item.name, *what) for item, read in files for what in sorted(read.sample.assumed)],
+            [note for _, read in files for note in read.notes],
+        )
+
+    def _problem(self, sample: Sample, columns: Columns, row: int) -> str:
+        for index in self.plan.indices:
+            if flags := columns[f"{index.name}_flags"][row] & NO_VALUE:
+                return explain(sample, index, Flag(int(flags)))
+        return ""
 
     def failure(self, item: Item, reason: str) -> Outcome:
         """Return the one row of a file that gave none."""
         row: dict[str, Any] = {"file": item.name, "row": 0, "name": ""}
         row |= {"redshift": np.nan if item.redshift is None else item.redshift, "medium": ""}
-        row |= {} if item.sigma is None else {"sigma": item.sigma}
+        if (sigma := item.given.sigma) is not None:
+            row["sigma"] = np.nan if isinstance(sigma, str) else sigma
         for index in self.plan.indices:
             row |= {index.name + suffix: np.nan for suffix in self.plan.suffixes}
             row[f"{index.name}_flags"] = np.int16(Flag.BAD_FILE)
@@ -91,9 +137,18 @@ class Job:
         return Outcome({name: np.array([value]) for name, value in row.items()}, [], [])
 
 
+def _arrays(raw: Raw) -> Arrays:
+    """Skip the Spectrum, which takes longer to build than a small file does to read."""
+    raw.change(lambda array: np.moveaxis(array, raw.axis, -1))
+    masks = [] if raw.mask is None else [raw.mask]
+    errors = raw.error, raw.error_type, raw.error_unit
+    redshift = np.full(1, float(raw.redshift or 0))
+    return Arrays(raw.wave, raw.flux, raw.unit, *errors, masks, raw.all_labels, redshift, None)
+
+
 def join(outcomes: Sequence[Outcome]) -> Outcome:
     return Outcome(
         {name: np.concatenate([o.columns[name] for o in outcomes]) for name in outcomes[0].columns},
-        sorted({assumption for outcome in outcomes for assumption in outcome.assumed}),
+        [assumption for outcome in outcomes for assumption in outcome.assumed],
         [note for outcome in outcomes for note in outcome.notes],
     )

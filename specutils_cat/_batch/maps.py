@@ -15,8 +15,8 @@ from .._exceptions import warn
 from .._io.output import ascii_text
 from .._io.source import quietly
 from .._labels import Labels
-from .._quantities import KM_S, as_redshift, per_spectrum, plain
-from .._table import measure_indices
+from .._quantities import KM_S, doppler, per_spectrum, plain
+from .._table.measure import measure_indices
 from .._types import Numbers
 
 
@@ -53,7 +53,7 @@ def measure_maps(
     options["medium"] = sample.parts[0].medium
     redshift = sample.parts[0].redshift
     if velocity is not None:
-        moving = as_redshift(plain(velocity, KM_S, "velocity") * KM_S)
+        moving = doppler(plain(velocity, KM_S, "velocity"))
         redshift = (1 + redshift) * (1 + per_spectrum(moving, sample.shape, "velocity")) - 1
     options["redshift"] = redshift.reshape(sample.shape if redshift.size > 1 else ())
     table = measure_indices(cube, indices, **options)

@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+from collections.abc import Callable
 from typing import Any
 
 _SPECTRUM_NAME = re.compile(
@@ -23,3 +24,8 @@ def expand(pattern: Any) -> list[str]:
     if not (files := sorted(filter(os.path.isfile, found))):
         raise FileNotFoundError(f"No spectrum files were found in {name}.")
     return files
+
+
+def beside(path: str, names: Callable[[str], list[str]]) -> list[str]:
+    """Return the paths that the other frame of a pair may have."""
+    return [os.path.join(os.path.dirname(path), name) for name in names(path)]

@@ -8,6 +8,7 @@ from collections.abc import Generator, Iterator
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
+    CancelledError,
     Executor,
     Future,
     ProcessPoolExecutor,
@@ -20,6 +21,10 @@ from .job import Item, Job, Outcome, join
 
 _IN_FLIGHT = 2048  # batches: enough for a large cluster, few enough for its scheduler
 _KILLER = "it kills the worker that reads it, perhaps for want of memory."
+_LOST = (
+    "The scheduler has gone, or has cancelled the work. What was finished is in the checkpoint, "
+    "if there is one: start the cluster again, and resume with it (--resume)."
+)
 
 Batches = dict[str, list[Item]]
 
@@ -70,6 +75,11 @@ def _drain(job: Job, pending: Batches, executor: Executor) -> Iterator[tuple[str
             for key in islice(waiting, _IN_FLIGHT - len(running)):
                 running[executor.submit(job, pending[key])] = key
             done = wait(running, timeout=5, return_when=FIRST_COMPLETED).done
+            # Dask's client closes, and may leave its futures waiting, when the scheduler dies.
+            gone = getattr(getattr(executor, "_client", None), "status", "running") != "running"
+            cancelled = {future for future in done if future.cancelled()}
+            if (gone or cancelled) and not (done := done - cancelled):
+                raise ConnectionError(_LOST)
             if not done and getattr(executor, "_broken", False):
                 raise BrokenExecutor  # a batch submitted just as the pool broke never ends
             # Results first, so that none is lost to a failure among them.
@@ -78,9 +88,15 @@ def _drain(job: Job, pending: Batches, executor: Executor) -> Iterator[tuple[str
                 outcome = _result(job, pending[key], future, executor)
                 del pending[key]
                 yield key, outcome
+    except CancelledError:
+        raise ConnectionError(_LOST) from None
     except BrokenExecutor:
         # It fails these itself. In Python 3.11 a cancelled one stops it from ending its workers.
         running.clear()
+        raise
+    except Exception as error:
+        if type(error).__module__.startswith("distributed"):
+            raise ConnectionError(_LOST) from error
         raise
     finally:
         for future in running:

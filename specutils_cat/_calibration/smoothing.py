@@ -12,6 +12,7 @@ from .._analysis.rebuild import rebuild
 from .._core.grid import Grid
 from .._core.stack import Pixels
 from .._quantities import (
+    FWHM,
     KM_S,
     LIGHT_SPEED,
     as_redshift,
@@ -21,8 +22,6 @@ from .._quantities import (
     with_uncertainty,
 )
 from .._types import Numbers, Redshifts
-
-FWHM = float(np.sqrt(8 * np.log(2)))  # of a Gaussian, in sigmas
 
 
 def total_sigma(

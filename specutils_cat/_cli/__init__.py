@@ -4,6 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import cache, partial
 
 from .._exceptions import CaTWarning
 from . import commands, plot
@@ -26,7 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("default", CaTWarning)
-        warnings.showwarning = lambda message, *_, **__: report("warning", message)  # type: ignore[assignment]
+        once = cache(partial(report, "warning"))
+        warnings.showwarning = lambda message, *_, **__: once(str(message))
         try:
             return _COMMANDS[args.command](args)
         except BrokenPipeError:  # the reader, such as head, has seen enough

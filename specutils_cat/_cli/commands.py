@@ -1,10 +1,11 @@
 """The subcommands that measure and list."""
 
+import logging
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +16,10 @@ from .._batch.workers import process_pool
 from .._core.flags import Flag
 from .._definitions.bands import band_text
 from .._definitions.catalog import list_indices
-from .._io.output import TABLE_FORMATS, check_output, write_table, writing
+from .._io.output import TABLE_FORMATS, write_table, writing
 from .._reading.read import read_spectrum
 from .._synthetic import synthetic_star
-from .._table import measure_indices
+from .._table.measure import measure_indices
 from .display import aligned, format_results, report
 from .inputs import (
     CORRECTING,
@@ -30,15 +31,21 @@ from .inputs import (
     read_map,
     read_template,
 )
+from .outputs import claimed
 
 _PROBLEMS_SHOWN = 20
 
 
 def measure(args: Namespace) -> int:
+    with claimed(args, args.output, TABLE_FORMATS) if args.output else nullcontext() as output:
+        return _measure(args, output)
+
+
+def _measure(args: Namespace, output: Path | None) -> int:
     indices = chosen_indices(args.indices, args.definitions)
     files, per_file = chosen_files(args)
     options = given(args, MEASURING, READING, CORRECTING) | per_file
-    template, checkpoint = read_template(args), _checkpoint(args)
+    template, checkpoint = read_template(args), _checkpoint(args, output)
     with _executor(args) as executor:
         table = measure_files(
             files,
@@ -67,12 +74,11 @@ def measure(args: Namespace) -> int:
     return int(bad or all(np.isnan(table[index.name]).all() for index in indices))
 
 
-def _checkpoint(args: Namespace) -> Path | None:
-    if not args.output:
+def _checkpoint(args: Namespace, output: Path | None) -> Path | None:
+    if not output:
         if args.resume:
             raise ValueError("--resume needs the -o OUT of the run that it is to complete.")
         return None
-    output = check_output(args.output, args.overwrite, TABLE_FORMATS)
     checkpoint = output.with_name(output.name + ".partial")
     if checkpoint.exists() and not args.resume:
         if not args.overwrite:
@@ -93,7 +99,11 @@ def _executor(args: Namespace) -> Iterator[Executor | None]:
             from distributed import Client
         except ImportError as error:
             raise ImportError("--scheduler needs Dask: pip install 'dask[distributed]'.") from error
-        with Client(args.scheduler) as client:
+        # Its own log of a lost scheduler is pages of tracebacks.
+        logging.disable(logging.ERROR)
+        with ExitStack() as stack:
+            stack.callback(logging.disable, logging.NOTSET)
+            client = stack.enter_context(Client(args.scheduler))
             if not client.nthreads():
                 report(
                     "waiting",
@@ -109,13 +119,15 @@ def _executor(args: Namespace) -> Iterator[Executor | None]:
 
 def maps(args: Namespace) -> int:
     indices = chosen_indices(args.indices, args.definitions)
-    if Path(args.output).resolve() == Path(args.cube).resolve():
-        raise ValueError(f"{args.output} is the cube itself; choose another name for the output.")
     options = given(args, MEASURING, CORRECTING)
     for name in ("velocity", "redshift_error", "sigma", "sigma_error"):
-        if isinstance(getattr(args, name), str):
+        if isinstance(getattr(args, name), str) and getattr(args, name) != "file":
             options[name] = read_map(getattr(args, name))
-    with writing(args.output, args.overwrite, [".fits", ".fit"]) as temporary:
+    forms = [".fits", ".fit"]
+    with (
+        claimed(args, args.output, forms) as path,
+        writing(path, args.overwrite, forms) as temporary,
+    ):
         cube = read_spectrum(args.cube, indices=indices, **given(args, READING, ("redshift",)))
         result = measure_maps(cube, indices, template=read_template(args), **options)
         result.writeto(temporary)

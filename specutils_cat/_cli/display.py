@@ -12,7 +12,7 @@ from astropy.table import QTable
 from .._core.flags import Flag
 from .._definitions.index import Index
 from .._io.output import printable
-from .._table import LONG_COLUMNS
+from .._table.plan import LONG_COLUMNS
 from .inputs import CORRECTING, MEASURING, READING
 
 _OPTION = re.compile(

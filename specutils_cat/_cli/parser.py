@@ -6,6 +6,7 @@ from typing import Any
 
 import astropy.units as u
 
+from .._quantities import KM_S, LIGHT_SPEED, plain
 from .._version import __version__
 
 
@@ -40,14 +41,14 @@ def make_parser() -> argparse.ArgumentParser:
     add(
         "--table",
         metavar="FILE",
-        help="a list with the columns file and, if wanted, redshift, "
-        "redshift_error, sigma and sigma_error",
+        help="a list with the columns file and, if wanted, redshift (or cz, or velocity), "
+        "redshift_error, sigma, sigma_error and resolving_power",
     )
     add("-j", "--jobs", type=int, default=1, metavar="N", help="work in N processes")
     add("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
     add("--resume", action="store_true", help="complete an interrupted run")
     _add_measuring(measure)
-    _add_correcting(measure, number)
+    _add_correcting(measure, number_or_file)
 
     maps = command(
         "maps",
@@ -82,7 +83,8 @@ def _add_output(parser: argparse.ArgumentParser, text: str, *, required: bool) -
 
 
 def _add_measuring(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("what to measure").add_argument
+    group = parser.add_argument_group("what to measure")
+    add, redshift = group.add_argument, group.add_mutually_exclusive_group()
     add(
         "-i",
         "--indices",
@@ -96,12 +98,15 @@ def _add_measuring(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="your own indices; all of them, unless --indices chooses",
     )
-    add(
+    redshift.add_argument(
         "-z",
         "--redshift",
         type=number,
         metavar="Z",
         help="or a velocity, such as 6300km/s (default: the file's)",
+    )
+    redshift.add_argument(
+        "--cz", type=cz, dest="redshift", metavar="KM/S", help="the redshift times c, as catalogued"
     )
     add("--medium", choices=["air", "vacuum"], help="of the wavelengths (default: the file's)")
     add("--unit", choices=["Angstrom", "mag"], help="of the indices (default: each one's own)")
@@ -130,15 +135,23 @@ def _add_measuring(parser: argparse.ArgumentParser) -> None:
         help="standard deviation, variance or inverse variance",
     )
     add("--mask", metavar="FILE", help="a second file that is non-zero at bad pixels")
+    add(
+        "--bad-bits",
+        type=bits,
+        metavar="N",
+        help="of the file's mask, summed, such as 0x800000; 0 ignores the mask (default: all but "
+        "those that only warn)",
+    )
     add("--wavelength-unit", metavar="UNIT", help="such as nm or 'log10(Angstrom)'")
     add("--flux-unit", metavar="UNIT", help="such as Jy")
     add("--extension", metavar="FLUX[,ERROR[,MASK]]", help="FITS extensions, by name or number")
     add("--columns", metavar="WAVE,FLUX[,ERROR[,MASK]]", help="by name, or number from 1")
+    add("--rows", metavar="FLUX[,ERROR[,MASK]]", help="of an image, or one order; from 0")
 
 
 def _add_correcting(parser: argparse.ArgumentParser, value: Any) -> None:
     add = parser.add_argument_group("corrections").add_argument
-    either = ", or a map" * (value is number_or_map)
+    either = ", or a map" if value is number_or_map else ", or 'file' for the survey's own"
     add("--redshift-error", type=value, metavar="DZ", help=f"or a velocity, such as 20km/s{either}")
     add(
         "--sigma",
@@ -146,7 +159,13 @@ def _add_correcting(parser: argparse.ArgumentParser, value: Any) -> None:
         metavar="KM/S",
         help=f"the total dispersion, instrument included{either}",
     )
-    add("--sigma-error", type=value, metavar="KM/S", help=f"its error{either}")
+    add("--sigma-error", type=value, metavar="KM/S", help="its error")
+    add(
+        "--resolving-power",
+        type=float,
+        metavar="R",
+        help="of the instrument, to add to a --sigma that is the object's own",
+    )
     add(
         "--spectral-type",
         metavar="TYPE",
@@ -174,6 +193,18 @@ def numbers(text: str) -> list[float]:
 def number(text: str) -> Any:
     quantity = u.Quantity(text)
     return float(quantity.value) if quantity.unit == u.one else quantity
+
+
+def cz(text: str) -> float:
+    return float(plain(number(text), KM_S, "cz")) / LIGHT_SPEED
+
+
+def bits(text: str) -> int:
+    return int(text, 0)
+
+
+def number_or_file(text: str) -> Any:
+    return text if text == "file" else number(text)
 
 
 def number_or_map(text: str) -> Any:

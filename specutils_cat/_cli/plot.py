@@ -24,7 +24,9 @@ from .._plots.style import pyplot
 from .._reading.read import ErrorFrameError, read_spectrum
 from .display import report
 from .inputs import MEASURING, READING, chosen_files, chosen_indices, given
+from .outputs import claimed
 
+_FORMS = (".pdf", ".png", ".svg")
 _PANELS = 4  # to a page
 
 
@@ -34,9 +36,8 @@ def plot(args: Namespace) -> int:
     if (args.library and not args.diagram) or (args.catalog and not args.library):
         raise ValueError("--library goes with --diagram, and --catalog with --library.")
     with ExitStack() as stack:
-        temporary = stack.enter_context(
-            writing(args.output, args.overwrite, [".pdf", ".png", ".svg"])
-        )
+        output = stack.enter_context(claimed(args, args.output, _FORMS))
+        temporary = stack.enter_context(writing(output, args.overwrite, _FORMS))
         stack.callback(plt.close, "all")
         pdf, count = None, 0
         for count, figure in enumerate(

@@ -1,60 +1,113 @@
 """A spectrum from the columns of a table."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 
 from .._exceptions import ReadError
-from .raw import ASK_ERROR_TYPE, Hints, Raw
-from .roles import ERROR_ROLES, best, role, words
+from .._labels import Labels
+from .hints import ASK_ERROR_TYPE, Hints, covering_row, listed
+from .raw import Raw
+from .roles import ERROR_ROLES, MASK_ROLES, belonging, best, is_named_after, role, unused, words
 from .sheet import Sheet
-from .units import flux_unit, parse_unit, spectral_axis
+from .units import LOGARITHMIC, flux_unit, parse_unit, spectral_axis
+
+Roles = Sequence[str | None]
 
 _ASK_COLUMNS = "Name the wavelength, flux and (if any) error and mask columns with columns=..."
 
 
-def from_columns(sheet: Sheet, hints: Hints) -> Raw:
-    wave_at, flux_at, error_at, mask_at = _choose(sheet.names, hints)
-    wave, flux = sheet.numbers(wave_at), sheet.numbers(flux_at)
-    if wave.ndim == 2 and (wave == wave[0]).all():
-        wave = wave[0]
-    if wave.ndim != 1 or flux.shape[-1:] != wave.shape:
-        raise ReadError("the rows of the table do not share one wavelength axis; split it by row.")
-    known = ~np.isnan(wave)  # a pixel without a wavelength can only be left out
+def from_columns(sheet: Sheet, hints: Hints, stated: Mapping[str, str] | None = None) -> Raw:
+    """Read a table; `stated` holds the roles that its format gives to names in capitals."""
+    roles = [(stated or {}).get(name.upper()) or role(name) for name in sheet.names]
+    notes: list[str] = []
+    wave_at, flux_at, error_at, mask_at = _choose(sheet.names, roles, hints, notes)
+    if roles[flux_at] == "log" and hints.flux_unit is None:
+        raise ReadError(LOGARITHMIC.format(sheet.names[flux_at]))
+    name = f"{words(sheet.names[wave_at])} {words(sheet.units[wave_at])}"
+    wave = spectral_axis(
+        sheet.numbers(wave_at), _wavelength_unit(name, sheet.units[wave_at]), hints.wavelength_unit
+    )
+    medium, row = _medium(sheet, roles, wave_at), slice(None)
+    if wave.ndim == 2:
+        same = np.array_equal(wave.value, wave.value[[0] * len(wave)], equal_nan=True)
+        if not same or hints.rows is not None:
+            row = slice(at := covering_row(list(wave), hints), at + 1)
+        wave = wave[row][0]
 
     def column(place: int) -> np.ndarray:
-        values = (flux if place == flux_at else sheet.numbers(place))[..., known]
+        values = sheet.numbers(place)[row]
+        if wave.ndim != 1 or values.shape[-1:] != wave.shape:
+            raise ReadError(
+                f"the column {sheet.names[place]} does not match the wavelengths. {_ASK_COLUMNS}"
+            )
         return values[0] if values.shape[:-1] == (1,) else values
 
-    notes: list[str] = []
-    name = f"{words(sheet.names[wave_at])} {words(sheet.units[wave_at])}"
-    axis = spectral_axis(
-        wave[known], _wavelength_unit(name, sheet.units[wave_at]), hints.wavelength_unit
-    )
-    stated = _flux_unit(sheet.names[flux_at], sheet.units[flux_at])
-    raw = Raw(axis, column(flux_at), flux_unit(hints.flux_unit, stated, notes), notes=notes)
-    if medium := re.search(r"\b(air|awav)\b|\bvac", name):
-        raw.labels.medium = "air" if medium[1] else "vacuum"
+    unit = flux_unit(hints.flux_unit, _flux_unit(sheet.names[flux_at], sheet.units[flux_at]), notes)
+    raw = Raw(wave, column(flux_at), unit, labels=Labels(medium=medium), notes=notes)
+    if count := np.ma.count_masked(sheet.columns[flux_at]) if sheet.lines is None else 0:
+        notes.append(f"the table marks {count} of the fluxes as null, so they are bad pixels")
     if error_at is not None and all(isinstance(c, str) and not c for c in sheet.columns[error_at]):
         notes.append(f"the column {sheet.names[error_at]!r} is blank, so there are no errors")
     elif error_at is not None:
-        kinds = (role(sheet.names[error_at]), role(sheet.units[error_at]))
-        kind = next(
-            (k for k in reversed(kinds) if k in ERROR_ROLES),
-            None if sheet.names[error_at] else "std",
-        )
-        if (kind or hints.error_type) is None:
+        kinds = (role(sheet.units[error_at]), roles[error_at])
+        kind = next((k for k in kinds if k in ERROR_ROLES), "" if sheet.names[error_at] else "std")
+        if not (kind or hints.error_type):
             raise ReadError(
                 f"it is unclear what the column {sheet.names[error_at]!r} holds. Say so with "
                 f"{ASK_ERROR_TYPE}, or leave it out with error=False."
             )
         raw.set_error(column(error_at), kind or "std", sheet.units[error_at], hints)
     if mask_at is not None:
-        raw.mask = column(mask_at) != 0
+        raw.add_mask(column(mask_at), sheet.names[mask_at], zero_is_bad=roles[mask_at] == "good")
+    if hints.columns is None and (unknown := _unknown(sheet, roles, flux_at, wave_at, error_at)):
+        notes.append(
+            f"{unused('column', unknown)} If one holds errors or a mask, name it with columns=..."
+        )
     return raw
+
+
+def _unknown(sheet: Sheet, roles: Roles, flux_at: int, *used: int | None) -> list[str]:
+    """Return the columns of numbers that are shaped like the flux and have no known role."""
+    names, shape = [], np.shape(sheet.columns[flux_at])
+    for place, name in enumerate(sheet.names):
+        if roles[place] is None and place not in (flux_at, *used):
+            with suppress(ReadError):
+                values = sheet.numbers(place)
+                counts = values.ndim == 1 and (np.diff(values) == 1).all()
+                if values.shape == shape and np.isfinite(values).any() and not counts:
+                    names.append(name or str(place + 1))
+    return names
+
+
+def _medium(sheet: Sheet, roles: Roles, wave_at: int) -> str | None:
+    """Return what this column says of itself, or what follows from a second one that does."""
+
+    def stated(place: int) -> str | None:
+        text = f"{words(sheet.names[place])} {words(sheet.units[place])}"
+        if "obs.atmos" in sheet.ucds.get(place, ""):
+            return "air"
+        found = re.search(r"\b(air|awav)\b|\bvac", text)
+        return found and ("air" if found[1] else "vacuum")
+
+    if medium := stated(wave_at):
+        return medium
+    for place in (place for place, found in enumerate(roles) if found == "wave"):
+        if other := stated(place):
+            ratios = sheet.numbers(wave_at) / np.where(
+                sheet.numbers(place) > 0, sheet.numbers(place), np.nan
+            )
+            ratios = ratios[ratios > 0]
+            # Air's refractive index is about 1.00028.
+            steps = np.median(ratios - 1) / 2.8e-4 + (other == "vacuum") if ratios.size else np.nan
+            for step, name in enumerate(("air", "vacuum")):
+                if abs(steps - step) < 0.2:
+                    return name
+    return None
 
 
 def _wavelength_unit(name: str, stated: str) -> str:
@@ -76,17 +129,22 @@ def _flux_unit(name: str, stated: str) -> str:
     return "1/Hz" if re.search(r"\bf ?(nu|ν)\b|jy\b", words(name)) else ""
 
 
-def _choose(names: Sequence[str], hints: Hints) -> list[Any]:
+def _choose(names: Sequence[str], roles: Roles, hints: Hints, notes: list[str]) -> list[Any]:
     """Return the places of the wavelength, flux, error and mask columns; the last may be None."""
     listing = f"The columns are {', '.join(name or str(n) for n, name in enumerate(names, 1))}."
-    if hints.columns is not None:
-        chosen = hints.columns.split(",") if isinstance(hints.columns, str) else list(hints.columns)
-        places: list[Any] = [_place(names, column, listing) for column in chosen]
+    if hints.columns is None:
+        places = _by_name(names, roles, listing, hints, notes)
+    else:
+        places = [_place(names, column, listing) for column in listed(hints.columns)]
         if not 2 <= len(set(places)) == len(places) <= 4:
             raise ReadError(f"two to four different columns are needed. {_ASK_COLUMNS}")
+        errors = belonging(names, roles, places[1], ERROR_ROLES)
+        if errors and len(places) == 2 and hints.error is None:
+            notes.append(
+                f"there are no errors, since columns=... leaves out {names[errors[0]]}. Add it, "
+                "or confirm with error=False"
+            )
         places += [None] * (4 - len(places))
-    else:
-        places = _by_name(names, listing, hints)
     if hints.error is not None:
         places[2] = None
     return places
@@ -102,9 +160,11 @@ def _place(names: Sequence[str], column: Any, listing: str) -> int:
     raise ReadError(f"there is no column {text!r}. {listing} Numbers count from 1.")
 
 
-def _by_name(names: Sequence[str], listing: str, hints: Hints) -> list[Any]:
-    roles = [role(name) for name in names]
-    waves, fluxes = best(names, ["wave"]), best(names, ["flux"]) or best(names, ["data"])
+def _by_name(
+    names: Sequence[str], roles: Roles, listing: str, hints: Hints, notes: list[str]
+) -> list[Any]:
+    waves = best(names, ["wave"])
+    fluxes = best(names, ["flux"]) or best(names, ["data"]) or best(names, ["log"])[:1]
     if len(names) in (2, 3):
         # Few columns go by position, unless their names say otherwise beyond doubt.
         waves = waves or [0] * (roles[0] is None)
@@ -113,20 +173,25 @@ def _by_name(names: Sequence[str], listing: str, hints: Hints) -> list[Any]:
     if len(waves) != 1 or len(fluxes) != 1:
         raise ReadError(f"it is unclear which columns hold the spectrum. {listing} {_ASK_COLUMNS}")
 
-    errors = best(names, ERROR_ROLES)
-    if (
-        len(errors) > 1
-        and len({roles[place] for place in errors}) < len(errors)
-        and hints.error is None
-    ):
-        raise ReadError(f"several columns may hold the errors. {listing} {_ASK_COLUMNS}")
+    (flux,), errors = fluxes, belonging(names, roles, fluxes[0], ERROR_ROLES)
     rest = [place for place in range(len(names)) if place not in waves + fluxes]
     unclear = [
         p for p in rest if roles[p] == "unclear" or (len(rest) == 1 and roles[p] is None and p > 0)
     ]
-    masks = best(names, ["mask"])
+    if hints.error is None:
+        if len({roles[place] for place in errors}) < len(errors):
+            raise ReadError(f"several columns may hold the errors. {listing} {_ASK_COLUMNS}")
+        others = [names[place] for place in rest if roles[place] in ERROR_ROLES]
+        if errors and not is_named_after(names[errors[0]], names[flux]):
+            notes.append(f"{names[errors[0]]} is taken for the errors; columns=... confirms it")
+        elif others and not errors + unclear:
+            notes.append(
+                f"{names[flux]} has no errors, since {others[0]} is named after another column. "
+                "Choose with columns=..."
+            )
+    masks = belonging(names, roles, flux, MASK_ROLES)
     if len(masks) > 1:
         masks = [place for place in masks if words(names[place]) in ("and mask", "andmask")]
         if not masks:
             raise ReadError(f"several columns may hold the mask. {listing} {_ASK_COLUMNS}")
-    return [waves[0], fluxes[0], next(iter(errors or unclear), None), next(iter(masks), None)]
+    return [waves[0], flux, next(iter(errors or unclear), None), next(iter(masks), None)]

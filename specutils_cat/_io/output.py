@@ -1,14 +1,19 @@
 """Writing files whole or not at all."""
 
+import hashlib
+import io
 import os
 import secrets
+import sys
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from astropy.table import Table
+
+from .text import quote_hash
 
 TABLE_FORMATS = {".ecsv": "ascii.ecsv", ".fits": "fits", ".fit": "fits", ".csv": "ascii.csv"}
 
@@ -27,6 +32,36 @@ def check_output(path: Any, overwrite: bool, suffixes: Collection[str]) -> Path:
     if path.exists() and not overwrite:
         raise FileExistsError(f"{path} exists. Choose another name, or pass overwrite=True.")
     return path
+
+
+@contextmanager
+def reserved(path: Path) -> Iterator[None]:
+    """Keep other runs off a file. Making the lock also shows that its folder can be written."""
+    lock = path.with_name(f".{hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]}.lock")
+    try:
+        stream = lock.open("ab")
+    except OSError as error:
+        raise type(error)(
+            f"{path} cannot be written ({error.strerror}); choose another folder."
+        ) from None
+    with stream:
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise BlockingIOError(
+                    f"Another run is writing {path}. Its work is left as it is; wait for it, or "
+                    "choose another name."
+                ) from None
+            except OSError:
+                pass  # some network file systems have no locks
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                lock.unlink()
 
 
 @contextmanager
@@ -53,8 +88,12 @@ def write_table(table: Table, path: Any, overwrite: bool) -> None:
         if form == "fits":
             table.write(temporary, format=form)
         else:
-            with temporary.open("w", encoding="utf-8", newline="") as stream:
-                table.write(stream, format=form, fast_writer=False)
+            text = io.StringIO(newline="")
+            table.write(text, format=form, fast_writer=False)
+            lines, delimiter = text.getvalue().splitlines(keepends=True), " ,"[form == "ascii.csv"]
+            start = len(lines) - len(table)
+            rows = (quote_hash(line, delimiter) for line in lines[start:])
+            temporary.write_text("".join([*lines[:start], *rows]), "utf-8", newline="")
 
 
 def ascii_text(text: str) -> str:

@@ -11,7 +11,8 @@ from astropy.io import fits
 
 from .._exceptions import ReadError
 from .._labels import Labels
-from .raw import Hints, Raw
+from .hints import Hints
+from .raw import Raw
 from .source import REDUCEME_MARK, Source
 from .units import flux_unit, spectral_axis
 

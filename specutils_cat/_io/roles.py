@@ -1,27 +1,46 @@
 """What a column or an extension holds, going by its name."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from functools import lru_cache
 
 # In the order tried: "flux_ivar" is an inverse variance, and "f_lambda" a flux.
 _ROLES = {
     "unclear": r"\b(weights?|wt|wht|(rel|frac)\w* (err|unc|sig)\w*|percent|"
     r"inv\w* (err|sig)\w*)\b|%",
-    "other": r"\b(sky|cont(inuum)?|model|fit|bkg|background|snr|sn|s n|res|resolution|fwhm|disp|"
-    r"telluric|pix(el)?|index|row|(wave\w*|lambda) (err\w*|lo|hi|min|max)|"
-    r"(err\w*|d|delta) (wave\w*|lambda))\b",
+    "other": r"\b(sky\w*|cont(inuum)?|model|syn\w*|fit|bkg|bg|background|snr|sn|s n|res|"
+    r"resolution|fwhm|w?disp|lsf\w*|telluric|pix(el)?|index|row|order|(tot)?exp(time|osure|map)?|"
+    r"remarks?|comments?|sys\w* ?(err|unc)\w*|d(wave|lam)\w*|"
+    r"(wave\w*|lam(bda)?|wl) ((err|sig|unc|std|rms|var)\w*|lo|hi|min|max|width|step)|"
+    r"((err|sig|unc)\w*|[de]|delta) (wave\w*|lam(bda)?|wl))\b",
+    "log": r"\b(\w*mag(nitude)?s?|m ab|(log|ln|lg) ?(10 )?(f|flux\w*|flam\w*|fnu))\b",
     "ivar": r"\b(\w*ivar|inv\w* ?var\w*|1 (var\w*|(sig|err|σ)\w* 2))\b",
     "var": r"\b(\w*variance|(flux|f)?var)\b|\b(sig|err|σ|std|noise)\w* (2|sq\w*)$",
-    "std": r"\b((flux|f)?err\w*|sig(ma)?|σ|std?dev|std|sd|standard deviation|noise|unc\w*|rms|"
-    r"[de] ?(flux|f|flam|fnu))\b",
-    "mask": r"\b(\w*mask|flags?|qual\w*|dq|bpm|bad\w*)\b",
+    "std": r"\b((flux|f|stat)?err\w*|sig(ma)?|σ|std?dev|std|sd|standard deviation|noise|unc\w*|"
+    r"rms|[de] ?(flux|f|flam|fnu))\b",
+    "good": r"\b(good\w*|gpm|valid)\b",
+    "mask": r"\b(\w*mask|flags?|\w*qual(ity)?|qual\w*|dq|bpm|bad\w*)\b",
     "flux": r"\b(flux\w*|flam\w*|f ?(lambda|lam|λ|nu|ν)|counts?|intensity)\b",
     "wave": r"\b(\w*wave\w*|wav|wl|wvl|awav|(log|ln)?lam(bda)?|λ|freq\w*|spectral axis)\b",
     "data": r"\b(spec|spectrum|data|sci)\b",
 }
-ERROR_ROLES = ("std", "var", "ivar")
+# Only a format's documents can give the last two: 1 / sigma, and sigma over the flux.
+ERROR_ROLES = ("std", "var", "ivar", "inverse", "relative")
+_PLAIN_WORDS = (
+    "total",
+    "tot",
+    "inv",
+    "inverse",
+    "sq",
+    "squared",
+    "standard",
+    "deviation",
+    *"12def",
+)
+MASK_ROLES = ("mask", "good")  # the second is 0 where a pixel is bad
 
 
+@lru_cache(maxsize=1024)
 def words(name: str) -> str:
     """Return a name as lower-case words, without a unit in brackets."""
     name = re.sub(
@@ -41,6 +60,7 @@ def split_unit(name: str) -> tuple[str, str]:
     return match[1], (match[2] or match[3] or "").strip()
 
 
+@lru_cache(maxsize=1024)
 def role(name: str) -> str | None:
     text = words(name) + " %" * ("%" in name)
     return next((found for found, pattern in _ROLES.items() if re.search(pattern, text)), None)
@@ -56,3 +76,32 @@ def best(names: Sequence[str], roles: Sequence[str]) -> list[int]:
 def stem(name: str) -> str:
     """Return what tells one arm's extensions from another's: the B of B_FLUX and B_IVAR."""
     return " ".join(word for word in words(name).split() if not role(word) and word != "stat")
+
+
+def belonging(
+    names: Sequence[str], roles: Sequence[str | None], flux: int, wanted: Collection[str]
+) -> list[int]:
+    """Return the places with a `wanted` role that go with this flux, and not with another."""
+    own, fluxes = stem(names[flux]), ("flux", "data", "log", None)
+    taken = {stem(name) for name, r in zip(names, roles, strict=True) if r in fluxes and name}
+    found = [
+        place
+        for place, name in enumerate(names)
+        if place != flux and roles[place] in wanted and stem(name) not in taken - {own}
+    ]
+    same = [place for place in found if stem(names[place]) == own]
+    spelt = set(words(names[flux]).split())
+    return [p for p in same if spelt <= set(words(names[p]).split())] or same or found
+
+
+def is_named_after(name: str, flux: str) -> bool:
+    return set(stem(name).split()) <= {*stem(flux).split(), *_PLAIN_WORDS}
+
+
+def unused(kind: str, names: Sequence[str]) -> str:
+    several = len(names) > 1
+    listing = ", ".join(names[:8]) + ", ..." * (len(names) > 8)
+    return (
+        f"the {kind}{'s' * several} {listing} {'are' if several else 'is'} shaped like the flux, "
+        "but unknown and so not used."
+    )

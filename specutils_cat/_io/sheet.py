@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
@@ -11,10 +11,21 @@ import numpy as np
 from astropy.table import Table
 
 from .._exceptions import ReadError
-from .fits.file import open_fits
+from .fits.file import FitsFile
 from .roles import split_unit
 from .source import Source, kind_of, quietly
-from .text import COMMENT, DELIMITERS, decimal_mark, is_missing, read_lines, split, to_number
+from .text import (
+    COMMENT,
+    DELIMITERS,
+    decimal_mark,
+    is_missing,
+    quote_hash,
+    read_lines,
+    split,
+    to_number,
+)
+
+RowTest = Callable[[int, str], bool]
 
 
 @dataclass(frozen=True)
@@ -27,13 +38,15 @@ class Sheet:
     lines: Sequence[int] | None = None
     decimal: str = "."
     meta: dict[str, Any] = field(default_factory=dict)
+    ucds: dict[int, str] = field(default_factory=dict)
 
     @classmethod
     def from_table(cls, table: Table) -> "Sheet":
         table = Table(table, copy=False)
         columns = list(table.itercols())
         units = [str(column.unit or "") for column in columns]
-        return cls(table.colnames, units, columns, meta=dict(table.meta))
+        ucds = {place: str(column.meta.get("ucd", "")) for place, column in enumerate(columns)}
+        return cls(table.colnames, units, columns, meta=dict(table.meta), ucds=ucds)
 
     def find(self, aliases: Sequence[str]) -> int | None:
         """Return the place of the first of `aliases` that names a column."""
@@ -79,6 +92,14 @@ def astropy_sheet(source: Source, lines: list[str]) -> Sheet | None:
     with quietly():
         if start.startswith("# %ECSV"):
             kept = [line.rstrip() for line in lines if line.strip()]
+            # astropy writes rows that start with # unquoted, and reads them as comments.
+            head = next((n for n, line in enumerate(kept) if not line.startswith("#")), 0)
+            mark = "," if any(line.startswith("# delimiter: ','") for line in kept[:head]) else " "
+            width = len(split(kept[head], mark))
+            kept[head:] = [
+                quote_hash(x, mark) if x[:2] != "# " and len(split(x, mark)) == width else x
+                for x in kept[head:]
+            ]
             return Sheet.from_table(Table.read(kept, format="ascii.ecsv"))
         if start.startswith(("<?xml", "<VOTABLE")):
             with source.open() as stream:
@@ -88,14 +109,21 @@ def astropy_sheet(source: Source, lines: list[str]) -> Sheet | None:
     return None
 
 
-def read_sheet(source: Source, required: Collection[str], what: str) -> Sheet:
-    """Read a table whose header is the first line with a column called one of `required`."""
+def read_sheet(
+    source: Source, required: Collection[str], what: str, is_row: RowTest | None = None
+) -> Sheet:
+    """
+    Read a table whose header is the first line with a column called one of `required`.
+
+    `is_row` decides on comments that have a cell for each column, given their line and the cell
+    in that column.
+    """
     if kind_of(source.content) == "fits":
-        with quietly(), open_fits(source) as hdus:
-            sheet: Sheet | None = Sheet.from_table(Table.read(hdus, character_as_bytes=False))
+        with quietly(), FitsFile(source) as file:
+            sheet: Sheet | None = Sheet.from_table(Table.read(file.hdus, character_as_bytes=False))
     else:
         lines = read_lines(source)
-        sheet = astropy_sheet(source, lines) or _text_sheet(lines, required)
+        sheet = astropy_sheet(source, lines) or _text_sheet(lines, required, is_row)
     if sheet is None or sheet.find(list(required)) is None:
         raise ReadError(
             f"no column holds {what}. Name it '{next(iter(required))}' in a header line."
@@ -103,7 +131,9 @@ def read_sheet(source: Source, required: Collection[str], what: str) -> Sheet:
     return sheet
 
 
-def _text_sheet(lines: list[str], required: Collection[str]) -> Sheet | None:
+def _text_sheet(
+    lines: list[str], required: Collection[str], is_row: RowTest | None
+) -> Sheet | None:
     found = []
     for number, line in enumerate(lines[:1000]):
         bare = line.lstrip().lstrip("#!%") if COMMENT.match(line) else line
@@ -126,7 +156,17 @@ def _text_sheet(lines: list[str], required: Collection[str]) -> Sheet | None:
     )
 
     body = (x.replace("\t", " ").strip() if delimiter == " " else x for x in lines[start + 1 :])
-    blanked = ("\n" if COMMENT.match(line) else line + "\n" for line in body)
+    place = next(n for n, name in enumerate(names) if key(name) in required)
+
+    def is_comment(number: int, line: str) -> bool:
+        if not COMMENT.match(line):
+            return False
+        cells = split(line, delimiter)
+        return not (is_row and len(cells) == len(names) and is_row(number, cells[place]))
+
+    blanked = (
+        "\n" if is_comment(n, line) else line + "\n" for n, line in enumerate(body, start + 2)
+    )
     reader = csv.reader(blanked, delimiter=delimiter, skipinitialspace=True)
     rows, numbers = [], []
     for cells in reader:

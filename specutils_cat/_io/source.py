@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from .._exceptions import ReadError
+from .fits.structure import walk
 
 MAX_TEXT = 256 * 2**20
 MAX_EXPANDED = 8 * 2**30  # of a compressed FITS or REDUCEME file
@@ -107,14 +108,29 @@ def _expand(name: str, stream: IO[bytes]) -> bytes:
 
 
 def _read_limited(stream: Any) -> bytes:
-    content = io.BytesIO()
-    chunk = stream.read(2**20)
-    limit = MAX_TEXT if kind_of(chunk) == "text" else MAX_EXPANDED
-    while chunk:
-        content.write(chunk)
-        if content.tell() > limit:
+    content, start = io.BytesIO(), stream.read(64)
+    limit = MAX_TEXT if kind_of(start) == "text" else MAX_EXPANDED
+
+    def refuse_past_limit(size: int) -> None:
+        if size > limit:
             raise ReadError(f"it expands past the limit of {limit / 2**20:g} MiB. Unpack it first.")
-        chunk = stream.read(2**20)
+
+    def read(size: int) -> bytes:
+        nonlocal start
+        chunk, start = start + stream.read(size - len(start)), b""
+        content.write(chunk)
+        refuse_past_limit(content.tell())
+        return chunk
+
+    def skip(size: int) -> None:
+        while size > 0 and (chunk := read(min(size, 2**20))):
+            size -= len(chunk)
+
+    if kind_of(start) == "fits":
+        # A header tells the size, so gigabytes need not be unpacked to find it too large.
+        for unit in walk(read, skip, limit):
+            refuse_past_limit(unit.start + unit.size)
+    skip(limit + 2**20)
     return content.getvalue()
 
 

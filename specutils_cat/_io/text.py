@@ -57,6 +57,11 @@ def split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def quote_hash(row: str, delimiter: str) -> str:
+    """Quote a first cell that starts with #, which readers would take for a comment."""
+    return re.sub(rf"^(#[^{delimiter}\r\n]*)", r'"\1"', row)
+
+
 def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell))
 

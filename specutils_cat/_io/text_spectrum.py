@@ -6,7 +6,8 @@ from itertools import chain
 
 from .._exceptions import ReadError
 from .columns import from_columns
-from .raw import ASK_ERROR_TYPE, Hints, Raw
+from .hints import ASK_ERROR_TYPE, Hints
+from .raw import Raw
 from .roles import ERROR_ROLES, role, split_unit
 from .sheet import Sheet, astropy_sheet
 from .source import Source
@@ -58,6 +59,9 @@ def _sheet(lines: list[str], hints: Hints) -> Sheet:
         return (len(cells) > 1 and is_number(cells[0]) and len(cells) == width) or _is_data(cells)
 
     places = [place for place, (_, cells) in enumerate(rows) if is_row(cells)]
+    # pandas heads unnamed columns with their numbers.
+    if places[1:] and rows[places[0]][1] in ([str(n + k) for n in range(width)] for k in (0, 1)):
+        places = places[1:]
     if not places:
         raise ReadError("no line starts with a number; put the wavelength in the first column.")
     above = [cells for _, cells in rows[: places[0]]]

@@ -23,9 +23,13 @@ _SPELLINGS = {
     r"photons?|ph": "photon",
     r"pixels?|pix|spaxels?|fib(?:er|re)s?": "pix",
     r"arcsec": "arcsec",
-    r"flam|f_?lambda": "(erg/(s cm2 Angstrom))",
-    r"f_?nu": "(erg/(s cm2 Hz))",
+    r"flam|f_?lambda": "erg s-1 cm-2 Angstrom-1",
+    r"f_?nu": "erg s-1 cm-2 Hz-1",
 }
+LOGARITHMIC = (
+    "the flux is logarithmic ({}); convert it to a linear flux density. If it is linear after "
+    "all, give flux_unit=..."
+)
 _NO_UNIT = r"|1|-+|none|unknown|undefined|"
 _NO_UNIT += r"(relative|normali[sz]ed|arb|uncalibrated|a\.u|dimensionless|unitless).*"
 
@@ -57,8 +61,10 @@ def flux_unit(given: Any, stated: str, notes: list[str]) -> u.UnitBase:
                 f"flux_unit={given!r} is not a unit. Write it like 'Jy' or 'erg/s/cm2/A'."
             )
         return unit
+    if re.search(r"mag(nitude)?s?\b|\b(log|ln|dex)(\b|10)", stated, re.I):
+        raise ReadError(LOGARITHMIC.format(stated))
     unit = parse_unit(stated)
-    if unit is None and re.search("jy|hz|nu|mag", stated, re.I):
+    if unit is None and re.search("jy|hz|nu", stated, re.I):
         raise ReadError(f"the flux unit {stated!r} cannot be made out; give flux_unit=...")
     if unit is None:
         notes.append(f"the flux unit {stated!r} is unknown, so the flux is taken as per wavelength")
@@ -68,6 +74,7 @@ def flux_unit(given: Any, stated: str, notes: list[str]) -> u.UnitBase:
 def spectral_axis(values: np.ndarray, stated: str, given: Any) -> u.Quantity:
     """Give wavelengths the unit asked for, else the one stated, else one beyond doubt."""
     values, text = np.asarray(values, float), stated if given is None else str(given)
+    values = np.where(np.isfinite(values) & (values != 0), values, np.nan)  # 0 is padding
     if logarithm := re.fullmatch(r"\s*(log10|log|dex|ln)\s*\((.*)\)\s*", text, re.I):
         with np.errstate(over="ignore"):
             values = np.exp(values) if logarithm[1].lower() == "ln" else 10**values
@@ -81,7 +88,7 @@ def spectral_axis(values: np.ndarray, stated: str, given: Any) -> u.Quantity:
             "what: wavelength_unit='Angstrom', 'nm', 'um' or 'log10(Angstrom)'."
         )
     # In nm or microns, a spectrum that reaches 3000 and stays above 900 has none of our bands.
-    finite = values[np.isfinite(values)]
+    finite = values[values > 0]
     if not finite.size or (finite.min() >= 900 and finite.max() >= 3000):
         return values * u.AA
     raise ReadError(

@@ -16,12 +16,13 @@ from specutils import Spectrum
 
 from .._definitions.catalog import Indices
 from .._exceptions import ReadError, warn
-from .._io.raw import Hints, Raw
+from .._io.hints import Hints
+from .._io.raw import Raw
 from .._io.reduceme import LIBRARY_FILE
 from .._labels import Labels
 from .._quantities import plain
 from .._reading.read import read_raw, to_spectrum
-from .._table import measure_indices
+from .._table.measure import measure_indices
 from .._types import Limits, Numbers, PathLike
 from .archive import list_files
 from .catalog import read_catalog
@@ -125,6 +126,9 @@ class CaTLibrary:
             stack.error = np.array(errors)
         elif errors:
             warn(f"Only {len(errors)} of {len(stars)} stars have errors, so the stack has none.")
+        if any(star.mask is not None for star in stars):
+            blank = np.zeros(len(stack.wave), bool)
+            stack.mask = np.array([blank if star.mask is None else star.mask for star in stars])
         return to_spectrum(stack, "the library")
 
     def measure(self, indices: Indices = None, **options: Any) -> QTable:

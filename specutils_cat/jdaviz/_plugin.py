@@ -27,7 +27,8 @@ from .._core.flags import Flag
 from .._definitions.catalog import DEFAULT_INDICES, Indices, get_indices, list_indices
 from .._definitions.index import GenericIndex, Index
 from .._exceptions import CaTWarning, warn
-from .._table import LONG_COLUMNS, measure_indices
+from .._table.measure import measure_indices
+from .._table.plan import LONG_COLUMNS
 from ._data import whole_spectrum
 from ._marks import draw
 

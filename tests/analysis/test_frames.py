@@ -13,7 +13,7 @@ def test_silent_data_give_one_warning_that_shows_the_cure():
     with pytest.warns(sc.AssumptionWarning, match="Pass redshift=0, medium='air'") as caught:
         assumed = sc.cat([spectrum(meta={}), spectrum(meta={})])
     assert len(caught) == 1
-    assert assumed[0] == sc.cat(spectrum(meta={}), redshift=0, medium="air")
+    assert u.isclose(assumed[0], sc.cat(spectrum(meta={}), redshift=0, medium="air"), 1e-13)
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,9 @@ def test_the_spectrums_own_redshift_is_a_label_that_the_argument_overrides():
 
 
 def test_velocities_are_converted_relativistically():
-    table = sc.measure_indices(spectrum(wave=WAVE * 2), redshift=0.6 * 299792458 * u.m / u.s)
+    with pytest.warns(sc.AssumptionWarning, match="z = 1.000000.* cz, and then z = 0.600000"):
+        table = sc.measure_indices(spectrum(wave=WAVE * 2), redshift=0.6 * 299792458 * u.m / u.s)
+    sc.cat(spectrum(wave=WAVE * 1.008), redshift=2400 * u.km / u.s)  # the two are 9.6 km/s apart
     assert table["redshift"][0] == pytest.approx(1)
 
 

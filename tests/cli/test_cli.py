@@ -15,7 +15,6 @@ from numpy.testing import assert_allclose
 from synthetic import ERROR, FLUX, WAVE, reduceme_bytes, spectrum, text_rows, write_reduceme_fits
 
 import specutils_cat as sc
-from specutils_cat._cli import main
 
 VALUE, UNCERTAINTY = slow.measure(slow.INDICES["CaT_star"], WAVE, FLUX, ERROR)
 
@@ -24,17 +23,6 @@ VALUE, UNCERTAINTY = slow.measure(slow.INDICES["CaT_star"], WAVE, FLUX, ERROR)
 def star(here):
     write_reduceme_fits("scan001.fits")
     write_reduceme_fits("scan001e.fits", ERROR, "HD1 @ERROR@")
-
-
-@pytest.fixture
-def run(capsys):
-    def run(command, status=0):
-        found = main(command.split())
-        printed = capsys.readouterr()
-        assert found == status, printed.err
-        return printed
-
-    return run
 
 
 def test_demo_and_list(run):

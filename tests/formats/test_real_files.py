@@ -41,10 +41,10 @@ def by_hand(path):
         case "spec-0":
             t = d["COADD"]
             return (
-                10 ** t["loglam"],
+                10 ** t["loglam"].astype(float),
                 t["flux"],
                 t["ivar"] ** -0.5,
-                t["and_mask"],
+                t["and_mask"] >> 17,
                 "vacuum",
                 d["SPECOBJ"]["Z"][0],
             )

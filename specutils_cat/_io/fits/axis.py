@@ -15,18 +15,18 @@ _SPECTRAL = re.compile("WAV|AWAV|LAMBDA|FREQ|ENER|LOG")
 _CELESTIAL = re.compile(r"RA(-|$)|DEC|.L(ON|AT)")
 
 
-def find_axis(header: fits.Header) -> int | None:
+def find_axis(header: Any) -> int | None:
     """Return the FITS number of the spectral axis, or None if the header describes none."""
     axes = [
         n
         for n in range(1, header["NAXIS"] + 1)
         if header[f"NAXIS{n}"] > 1 and not _CELESTIAL.match(_type(header, n))
-        if f"CRVAL{n}" in header or _type(header, n) == "MULTISPE"
+        if f"CRVAL{n}" in header or _type(header, n) == "MULTISPE" or _has_coefficients(header, n)
     ]
     for is_spectral in (
         lambda n: _SPECTRAL.match(_type(header, n)),
         lambda n: n == header.get("DISPAXIS"),
-        lambda n: (parse_unit(_unit(header, n)) or u.one).is_equivalent(u.AA),
+        lambda n: (parse_unit(axis_unit(header, n)) or u.one).is_equivalent(u.AA),
         lambda n: header.get(f"CRVAL{n}") not in (0, 1),
     ):
         if found := [n for n in axes if is_spectral(n)]:
@@ -34,20 +34,23 @@ def find_axis(header: fits.Header) -> int | None:
     return None
 
 
-def header_wavelengths(header: fits.Header, axis: int, given_unit: Any) -> u.Quantity:
-    kind, unit = _type(header, axis), _unit(header, axis)
+def header_wavelengths(header: Any, axis: int, given_unit: Any) -> u.Quantity:
+    kind, unit = _type(header, axis), axis_unit(header, axis)
     if (
         kind == "MULTISPE"
         or header.get("DC-FLAG") == 2
         or re.fullmatch(r"\w{4}-(?!LOG|WAV)\w{3}", kind)
     ):
         raise ReadError(
-            f"the wavelength solution ({kind}) is neither linear nor logarithmic. Open the file "
-            "with specutils (SpectrumCollection.read for IRAF orders) and measure that."
+            f"the wavelength solution ({kind}) is neither linear nor logarithmic. Resample the "
+            "spectrum, or add a WAVE extension with the wavelength of each pixel."
         )
-    step = header.get(f"CD{axis}_{axis}")
-    if step is None and f"CDELT{axis}" in header:
-        step = header[f"CDELT{axis}"] * header.get(f"PC{axis}_{axis}", 1)
+    if f"CRVAL{axis}" not in header:
+        logarithms = header["COEFF0"] + header["COEFF1"] * np.arange(header["NAXIS1"])
+        return spectral_axis(10**logarithms, "Angstrom", given_unit)
+    step, factors = header.get(f"CD{axis}_{axis}"), (f"CDELT{axis}", f"PC{axis}_{axis}")
+    if step is None and any(key in header for key in factors):
+        step = header.get(factors[0], 1) * header.get(factors[1], 1)
     if not step:
         raise ReadError(f"the header has no wavelength step (CDELT{axis} or CD{axis}_{axis}).")
     start = float(header[f"CRVAL{axis}"])
@@ -96,10 +99,33 @@ def cube_wcs(header: fits.Header, axis: int, wave: u.Quantity, medium: str | Non
     return WCS(mended)
 
 
-def _type(header: fits.Header, axis: int) -> str:
+def _type(header: Any, axis: int) -> str:
     return str(header.get(f"CTYPE{axis}", "")).strip().upper()
 
 
-def _unit(header: fits.Header, axis: int) -> str:
+def axis_unit(header: Any, axis: int) -> str:
     iraf = re.search(r"units=(\S+)", str(header.get(f"WAT{axis}_001", "")))
-    return str(header.get(f"CUNIT{axis}") or (iraf[1] if iraf else "")).strip()
+    stated = str(header.get(f"CUNIT{axis}") or "").strip()
+    # IRAF leaves the CUNIT of the image that it extracted the spectrum from.
+    if iraf and not (parse_unit(stated) or u.one).is_equivalent(u.AA, u.spectral()):
+        return iraf[1]
+    return stated
+
+
+def _has_coefficients(header: Any, axis: int) -> bool:
+    """Tell whether log10 of the wavelength is COEFF0 + COEFF1 * pixel, as SDSS taught many."""
+    return axis == 1 and "COEFF1" in header and 2 < header.get("COEFF0", 0) < 5
+
+
+def header_medium(header: Any) -> str | None:
+    """Return the medium that a header states in so many words."""
+    if "AWAV" in axis_types(header):
+        return "air"
+    flag = str(header.get("VACUUM", header.get("AIRORVAC"))).strip().upper()
+    if flag in ("TRUE", "T", "1", "VAC", "VACUUM"):
+        return "vacuum"
+    return "air" if flag in ("FALSE", "F", "0", "AIR") else None
+
+
+def axis_types(header: Any) -> list[str]:
+    return [_type(header, axis).split("-")[0].strip() for axis in (1, 2, 3)]
