@@ -8,12 +8,14 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from functools import partial
 from pathlib import Path
 
 import astropy.units as u
 import numpy as np
 from astropy.io import fits
 from astropy.nddata import StdDevUncertainty
+from astropy.table import Table
 from specutils import SpectralRegion, Spectrum
 from specutils.analysis import equivalent_width
 
@@ -185,9 +187,50 @@ def files():
         )
 
 
+def write_sdss(path):
+    """A synthetic spec file, with as many cards and columns as a real one."""
+    loglam = (3.58 + 1e-4 * np.arange(3840)).astype("f4")
+    flux = np.interp(10**loglam / 1.0203, WAVE, STAR.data) + RANDOM.normal(0, 0.03, 3840)
+    ones = np.ones(3840, "f4")
+    coadd = {"flux": flux.astype("f4"), "loglam": loglam, "ivar": ones / 0.03**2}
+    coadd |= dict.fromkeys(["and_mask", "or_mask"], np.zeros(3840, "i4"))
+    coadd |= dict.fromkeys(["wdisp", "sky", "model"], ones)
+    fit = {f"C{n}": [1.0] for n in range(123)} | {"Z": [0.02], "Z_ERR": [1e-5], "ZWARNING": [0]}
+    header = fits.Header({"TELESCOP": "SDSS 2.5-M"} | {f"K{n}": 1.0 for n in range(140)})
+    tables = {"COADD": coadd, "SPECOBJ": fit, "SPZLINE": {f"C{n}": ones[:29] for n in range(19)}}
+    hdus = [fits.BinTableHDU(Table(columns), name=name) for name, columns in tables.items()]
+    fits.HDUList([fits.PrimaryHDU(header=header), *hdus]).writeto(path)
+
+
+def write_star(path):
+    """A synthetic star in the library's form."""
+    header = fits.Header({"OBJECT": "HD1", "CRVAL1": WAVE[0], "CDELT1": 0.85})
+    header.extend([("COMMENT", "REDUCEME HEADER"), *((f"K{n}", 1.0) for n in range(12))])
+    fits.writeto(path, arrays(1)[0], header)
+
+
+def reading():
+    def table(path):
+        with fits.open(path) as hdus:
+            return [np.array(hdus[1].data[name]) for name in ("flux", "loglam", "ivar")]
+
+    cases = {"SDSS files / astropy": (write_sdss, table, 200)}
+    cases["library files / fits.getdata"] = write_star, fits.getdata, 706
+    for what, (write, read, count) in cases.items():
+        with tempfile.TemporaryDirectory() as folder:
+            paths = [Path(folder, f"scan{n + 1:03}.fits") for n in range(count)]
+            write(paths[0])
+            for path in paths[1:]:
+                path.write_bytes(paths[0].read_bytes())
+            ours, theirs = partial(sc.measure_files, paths), partial(map, read, paths)
+            yield what, "<=", 3, ratio(ours, lambda theirs=theirs: list(theirs()), 5)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sc.NoValueWarning)
-    cases = {case.__name__: case for case in (throughput, single, classical, scaling, files)}
+    cases = {
+        case.__name__: case for case in (throughput, single, classical, scaling, files, reading)
+    }
     missed = False
     for name in sys.argv[1:] or cases:
         for what, sense, target, (found, taken) in cases[name]():
