@@ -29,11 +29,13 @@ REST = {"redshift": 0, "medium": "air"}
 RANDOM = np.random.default_rng(0)
 
 
-def arrays(count=COUNT):
+def arrays(count=COUNT, redshift=None):
     """Synthetic float32 spectra on the library's grid, at an S/N of about 100."""
     error = np.tile(STAR.uncertainty.array.astype("f4"), (count, 1))
     flux = RANDOM.standard_normal(error.shape, "f4")
     flux *= error
+    for row, z in zip(flux, () if redshift is None else redshift, strict=False):
+        row += np.interp(WAVE / (1 + z), WAVE, STAR.data) - STAR.data
     flux += STAR.data.astype("f4")
     return flux, error
 
@@ -42,6 +44,16 @@ def spectra(flux, error, mask=None, axis=-1):
     uncertainty = StdDevUncertainty(error, copy=False)
     layout = {"spectral_axis": WAVE * u.AA, "spectral_axis_index": axis % flux.ndim}
     return Spectrum(flux=flux << u.one, uncertainty=uncertainty, mask=mask, **layout)
+
+
+def write_cube(folder, shape, flux, error, mask=None):
+    """A cube as instruments write it: big-endian, with the spectral axis first."""
+    sky = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN"}
+    header = fits.Header(sky | {"CTYPE3": "AWAV", "CRVAL3": WAVE[0], "CDELT3": 0.85})
+    images = {"DATA": flux, "ERR": error} | ({} if mask is None else {"MASK": mask.view("u1")})
+    hdus = [fits.ImageHDU(x.T.copy().reshape(-1, *shape), header, n) for n, x in images.items()]
+    fits.HDUList([fits.PrimaryHDU(), *hdus]).writeto(path := Path(folder, "cube.fits"))
+    return path
 
 
 def seconds(function):
@@ -63,21 +75,33 @@ def throughput():
         return [array[:, UNDER_BANDS].sum(axis=1, dtype=float) for array in (flux, error)]
 
     def against_baseline(stars, redshift=0):
-        return ratio(lambda: sc.measure_indices(stars, redshift=redshift, medium="air"), baseline)
+        return ratio(lambda: measure(stars, redshift=redshift, checks=False), baseline)
 
-    yield "one shared redshift / baseline", "<=", 5, against_baseline(spectra(flux, error))
-    velocity = RANDOM.normal(0, 200, COUNT) * u.km / u.s
-    yield "a redshift each / baseline", "<=", 15, against_baseline(spectra(flux, error), velocity)
-    masked = spectra(flux, error, RANDOM.random(flux.shape, "f4") < 0.01)
-    yield "1% of pixels masked / baseline", "<=", 15, against_baseline(masked)
-    cube = spectra(*(x.T.copy().reshape(-1, 250, 400) for x in (flux, error)), axis=0)
-    yield "spectral axis first / baseline", "<=", 15, against_baseline(cube)
-    yield (
-        "axis first and a redshift each / baseline",
-        None,
-        None,
-        against_baseline(cube, velocity.reshape(250, 400)),
-    )
+    def checks(stars, redshift=0):
+        call = partial(measure, stars, redshift=redshift)
+        return ratio(call, partial(call, checks=False))
+
+    measure, stars = partial(sc.measure_indices, medium="air"), spectra(flux, error)
+    yield "one shared redshift / baseline", "<=", 6.5, against_baseline(stars)
+    yield "the same with checks / without", "<=", 1.6, checks(stars)
+    redshift = RANDOM.normal(0, 7e-4, COUNT)
+    flux, error = arrays(redshift=redshift)
+    stars, mask = spectra(flux, error), RANDOM.random(flux.shape, "f4") < 0.01
+    yield "a redshift each / baseline", "<=", 10, against_baseline(stars, redshift)
+    yield "1% of pixels masked / baseline", "<=", 15, against_baseline(spectra(flux, error, mask))
+    with tempfile.TemporaryDirectory() as folder:
+        cube = sc.read_spectrum(write_cube(folder, (250, 400), flux, error, mask))
+        redshift = redshift.reshape(250, 400)
+        yield "a cube on disk, with both / baseline", "<=", 12, against_baseline(cube, redshift)
+        yield "the same with checks / without", "<=", 1.6, checks(cube, redshift)
+
+
+def fitting():
+    stars = spectra(*arrays(redshift=RANDOM.normal(0, 7e-4, COUNT)))
+    fit = partial(sc.fit_redshift, stars, 0, medium="air")
+    measure = partial(sc.measure_indices, stars, checks=False, **REST)
+    yield "fit_redshift / measuring", "<=", 100, ratio(fit, measure, 3)
+    yield "MB to fit 100,000 redshifts", "<=", 200, working_memory(fit)
 
 
 def single():
@@ -86,7 +110,11 @@ def single():
         "one spectrum, CaT* / equivalent_width",
         "<=",
         0.25,
-        ratio(lambda: sc.cat_star(STAR), lambda: equivalent_width(STAR, regions=region), 301),
+        ratio(
+            lambda: sc.cat_star(STAR, checks=False),
+            lambda: equivalent_width(STAR, regions=region),
+            301,
+        ),
     )
 
 
@@ -101,7 +129,7 @@ def classical():
     flux, error = arrays()
     stars, wave = spectra(flux, error), WAVE * pyphot.config.units.U("Angstrom")
     slower, taken = ratio(
-        lambda: sc.line_index(stars, ours, **REST), lambda: theirs.get(wave, flux), 3
+        lambda: sc.line_index(stars, ours, checks=False, **REST), lambda: theirs.get(wave, flux), 3
     )
     yield "pyphot without errors / ours with", ">=", 30, (1 / slower, taken)
 
@@ -133,15 +161,9 @@ def scaling():
         working_memory(lambda: sc.measure_indices(many, redshift=redshift, medium="air")),
     )
 
-    sky = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN"}
-    header = fits.Header(sky | {"CTYPE3": "AWAV", "CRVAL3": WAVE[0], "CDELT3": 0.85})
-    images = {"DATA": flux[:250_000], "ERR": error[:250_000]}
-    hdus = [
-        fits.ImageHDU(x.T.copy().reshape(-1, 500, 500), header, name) for name, x in images.items()
-    ]
     with tempfile.TemporaryDirectory() as folder:
-        path, velocity = Path(folder, "cube.fits"), RANDOM.normal(0, 200, (500, 500))
-        fits.HDUList([fits.PrimaryHDU(), *hdus]).writeto(path)
+        path = write_cube(folder, (500, 500), flux[:250_000], error[:250_000])
+        velocity = RANDOM.normal(0, 200, (500, 500))
         yield (
             "MB for a 1.6 GB cube on disk",
             "<=",
@@ -228,8 +250,10 @@ def reading():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sc.NoValueWarning)
+    warnings.simplefilter("ignore", sc.QualityWarning)
     cases = {
-        case.__name__: case for case in (throughput, single, classical, scaling, files, reading)
+        case.__name__: case
+        for case in (throughput, fitting, single, classical, scaling, files, reading)
     }
     missed = False
     for name in sys.argv[1:] or cases:

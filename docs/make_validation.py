@@ -60,7 +60,9 @@ class Figures:
         self.stars = self.library.as_spectrum()
         self.stars.uncertainty = StdDevUncertainty(np.sqrt(self.stars.data.astype(float)) / 100)
         lines = [f"{element}{n}" for element in ("Ca", "Pa") for n in (1, 2, 3)]
-        self.table = Table(sc.measure_indices(self.stars, [*MAIN, *lines, *SYSTEMS, "MgI"]))
+        self.table = Table(
+            sc.measure_indices(self.stars, [*MAIN, *lines, *SYSTEMS, "MgI"], checks=False)
+        )
         self.teff = self.library.catalog["teff"].value
 
     def indexf(self):
@@ -71,7 +73,7 @@ class Figures:
         ten galaxies of Kennicutt (1992), with the error frame that comes with indexf.
         """
         reference = Table.read(self.data / "reference/indexf_cat_library.csv")
-        unweighted = self.library.measure([*MAIN, "MgI"])
+        unweighted = self.library.measure([*MAIN, "MgI"], checks=False)
         for name in (*MAIN, "MgI"):
             plain = abs(unweighted[name].value - reference[f"{name}_unweighted"]).max()
             ratio = np.median(self.table[f"{name}_err"].value / reference[f"{name}_err"].value)
@@ -115,7 +117,7 @@ class Figures:
             yield Row(
                 f"c1 of {name}",
                 paper,
-                sc.error_coefficients(name, self.stars)[0],
+                sc.error_coefficients(name, self.stars, checks=False)[0],
                 0.03 * paper,
                 "S",
             )
@@ -139,7 +141,7 @@ class Figures:
         for name, (low, high, _) in SYSTEMS.items():
             inside = (self.teff >= low) & (self.teff <= high)
             converted = sc.convert_index(
-                self.table[name][inside], name, "CaT", teff=self.teff[inside]
+                self.table[name][inside], name, "CaT", teff=self.teff[inside], uncertainty=0
             )
             yield Row(f"{name}, residual", 0, np.median(cat[inside] - converted.value), 0.15, "S M")
         for name, (*_, paper) in SYSTEMS.items():

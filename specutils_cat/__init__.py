@@ -14,6 +14,7 @@ from ._calibration.combine import combine_spectra
 from ._calibration.conversions import convert_index
 from ._calibration.monte_carlo import monte_carlo_error
 from ._calibration.planning import error_coefficients, estimate_error, required_snr
+from ._calibration.redshift import fit_redshift
 from ._calibration.repeats import RepeatTest, RunComparison, compare_runs, repeat_factor
 from ._calibration.smoothing import broaden, total_sigma
 from ._calibration.system import SystemFit, fit_system
@@ -26,6 +27,7 @@ from ._exceptions import (
     CaTWarning,
     MeasurementError,
     NoValueWarning,
+    QualityWarning,
     ReadError,
 )
 from ._io.definitions import load_indices, save_indices
@@ -50,6 +52,7 @@ __all__ = [
     "measure_indices",
     "measure_files",
     "measure_maps",
+    "fit_redshift",
     "Flag",
     "IndexDetails",
     # definitions
@@ -95,4 +98,5 @@ __all__ = [
     "AssumptionWarning",
     "CalibrationWarning",
     "NoValueWarning",
+    "QualityWarning",
 ]

@@ -31,6 +31,10 @@ class NoValueWarning(CaTWarning):
     """Some results are NaN; their flags say why."""
 
 
+class QualityWarning(CaTWarning):
+    """Some values are kept but doubtful; their flags say why."""
+
+
 class CalibrationWarning(CaTWarning):
     """A calibration was used outside the range it was derived for."""
 

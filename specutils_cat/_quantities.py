@@ -11,6 +11,10 @@ from ._exceptions import AssumptionWarning, warn
 KM_S = u.km / u.s
 LIGHT_SPEED = c.to_value(KM_S)
 FWHM = float(np.sqrt(8 * np.log(2)))  # of a Gaussian, in sigmas
+NO_ERROR = (
+    "The {} has no uncertainty, so that of the result {}. Arithmetic, indexing and .to() drop "
+    "it; pass uncertainty=..., which may be 0."
+)
 POWERS = {"std": 1, "var": 2, "ivar": -2}  # of sigma, in each kind of uncertainty
 
 
@@ -36,12 +40,32 @@ def value_and_error(
         uncertainty = each if each and all(item is not None for item in each) else None
     elif uncertainty is None:
         uncertainty = getattr(value, "uncertainty", None)
+        uncertainty = (
+            column_beside(value, "_err_total", "_err") if uncertainty is None else uncertainty
+        )
     if uncertainty is None:
         return plain(value, unit, name), None
     error = plain(uncertainty, unit, f"The uncertainty of {name}")
     if (error < 0).any():
         raise ValueError(f"The uncertainty of {name} is negative; give a standard deviation.")
     return plain(value, unit, name), error
+
+
+def column_beside(value: Any, *suffixes: str) -> Any:
+    """If `value` is a column, return the first of its table that has its name and a suffix."""
+    info: Any = getattr(value, "info", None)
+    table = getattr(info, "parent_table", None)
+    # A slice or a product of a column may inherit its name.
+    if table is None or table.columns.get(info.name) is not value:
+        return None
+    return next((table[info.name + s] for s in suffixes if info.name + s in table.columns), None)
+
+
+def known_error(error: np.ndarray | None) -> np.ndarray:
+    """Return an error to add a calibration's scatter to, and speak up if there is none."""
+    if error is None:
+        warn(NO_ERROR.format("value", "is only the calibration's"))
+    return np.zeros(()) if error is None else error
 
 
 def with_uncertainty(value: Any, error: Any, unit: u.UnitBase) -> u.Quantity:

@@ -26,6 +26,13 @@ _PASCHEN = [8392.4, 8413.3, 8438.0, 8467.3, 8502.5, 8545.4, 8598.4, 8665.0, 8750
 _HOT_LINES = [(wave, 2.2 * 1.08**order, 4.0) for order, wave in enumerate(_PASCHEN)]
 
 
+def optical_depth(kind: str, wave: np.ndarray) -> np.ndarray:
+    """Return that of a star's lines at the library's resolution, in air and at rest."""
+    lines, width = _COOL_LINES if kind == "cool" else _HOT_LINES, LIBRARY_SIGMA / LIGHT_SPEED
+    each = [area * voigt_profile(wave - at, at * width, damping) for at, area, damping in lines]
+    return np.sum(each, axis=0)
+
+
 def synthetic_star(
     kind: str = "cool",
     *,
@@ -63,9 +70,7 @@ def synthetic_star(
     if not LIBRARY_SIGMA <= sigma < np.inf:
         raise ValueError(f"sigma must be {LIBRARY_SIGMA} km/s or more, not {sigma:g}.")
     rest = 8348.85 + _STEP * np.arange(790)
-    lines, slope = (_COOL_LINES, -1) if kind == "cool" else (_HOT_LINES, -3)
-    width = LIBRARY_SIGMA / LIGHT_SPEED
-    depth = sum(area * voigt_profile(rest - at, at * width, damping) for at, area, damping in lines)
+    depth, slope = optical_depth(kind, rest), -1 if kind == "cool" else -3
     # Motions smooth the flux. Smoothing the depth would make saturated lines stronger.
     kernel = gaussian_kernel(make_grid(rest), np.sqrt(sigma**2 - LIBRARY_SIGMA**2))
     flux = (rest / 8600) ** slope * (kernel @ np.exp(-depth)) / kernel.sum(axis=1)
@@ -77,5 +82,7 @@ def synthetic_star(
         spectral_axis=rest * (1 + z) * u.AA,
         uncertainty=StdDevUncertainty(error),
         redshift=z,
-        meta=Labels(f"synthetic {kind} star", "air", z == 0, resolution=sigma * KM_S).meta(),
+        meta=Labels(f"synthetic {kind} star", "air", z == 0, resolution=sigma * KM_S)
+        .stamped(flux)
+        .meta(),
     )

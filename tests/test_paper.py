@@ -44,7 +44,7 @@ def test_signal_to_noise_matches_indexf(figures, data):
 def test_library_errors_match_monte_carlo(figures, number, name):
     flux = figures.library[number].data.astype(float)
     sigma = np.sqrt(flux) / 100
-    error = sc.line_index(spectrum(flux, sigma), name).uncertainty.value
+    error = sc.line_index(spectrum(flux, sigma), name, checks=False).uncertainty.value
     assert error == pytest.approx(slow.scatter(slow.INDICES[name], WAVE, flux, sigma), rel=0.02)
 
 

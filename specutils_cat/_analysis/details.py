@@ -8,13 +8,19 @@ import numpy as np
 from astropy.nddata import StdDevUncertainty
 from specutils import Spectrum
 
-from .._core.flags import Flag
+from .._core.checks import Inspection
+from .._core.checks.gaps import harmful_gaps
+from .._core.checks.spikes import spikes_in_bands
+from .._core.cover import SLIVER
+from .._core.flags import NO_VALUE, Flag
+from .._core.recipe import Recipe
 from .._definitions.catalog import IndexLike, get_index
 from .._definitions.index import result_unit
 from .._exceptions import MeasurementError
 from .._labels import Labels
 from .._quantities import with_uncertainty
-from .explain import NO_VALUE, explain, warn_assumptions, whole_block
+from .doubts import warn_doubts
+from .explain import explain, warn_assumptions, whole_block
 from .options import Options, takes_options
 from .prepare import prepare
 
@@ -41,6 +47,10 @@ class IndexDetails:
     """The pixels around the bands. Bad ones are masked, and hold the interpolated flux."""
     continua: list[Spectrum]
     """Each continuum that was fitted, with its uncertainty; most indices have one."""
+    flags: Flag = Flag(0)  # noqa: RUF009
+    """What is wrong or doubtful."""
+    suspects: u.Quantity | None = None
+    """The limits of what the checks found, of shape (places, 2): spikes, gaps and lost bands."""
 
 
 @takes_options
@@ -64,6 +74,7 @@ def index_details(spectrum: Spectrum, index: IndexLike, **options: Unpack[Option
     part = sample.only("A look at the continuum")
     warn_assumptions(sample)
     result = sample.measure([index])
+    warn_doubts([index], result.flags)
     flags = Flag(int(result.flags[0, 0]))
     problem = explain(sample, index, flags) if flags & NO_VALUE else ""
     if Flag.NO_REDSHIFT in flags:
@@ -87,6 +98,7 @@ def index_details(spectrum: Spectrum, index: IndexLike, **options: Unpack[Option
     continua = []
     with np.errstate(all="ignore"):
         block = whole_block(sample)
+        suspects = _suspects(Inspection(block), recipe, flags)
         for continuum in dict.fromkeys(sides for sides, _, _ in recipe.features):
             bands = [
                 *continuum.bands,
@@ -120,4 +132,19 @@ def index_details(spectrum: Spectrum, index: IndexLike, **options: Unpack[Option
         np.array(sides) * stretch * u.AA,
         pixels,
         continua,
+        flags,
+        suspects * u.AA,
     )
+
+
+def _suspects(seen: Inspection, recipe: Recipe, flags: Flag) -> np.ndarray:
+    found, edges, stretch = [np.empty((0, 2))], seen.covers.edges, seen.covers.stretch
+    if Flag.SPIKE in flags:
+        found.append(edges[spikes_in_bands(seen, recipe)[0][:, None] + [0, 1]])
+    if Flag.LINE_INTERPOLATED in flags:
+        found.append(np.transpose(harmful_gaps(seen, recipe)[1:]) * stretch)
+    if Flag.CONTINUUM_BAND_LOST in flags:
+        bands = [band for continuum in recipe.continua for band in continuum.bands]
+        lost = [band[:2] for band in bands if seen.block.tally(band).share <= SLIVER]
+        found.append(np.array(lost) * stretch)
+    return np.concatenate(found)

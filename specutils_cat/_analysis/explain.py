@@ -6,53 +6,51 @@ import numpy as np
 
 from .._core.block import Block
 from .._core.cover import SLIVER, Covers
-from .._core.flags import Flag
+from .._core.flags import NO_VALUE, Flag
 from .._core.recipe import Band
 from .._core.run import Result
 from .._definitions.bands import band_text
 from .._definitions.index import Index
 from .._exceptions import AssumptionWarning, MeasurementError, NoValueWarning, warn
-from .frame import assumption_message, misreadings
+from .doubts import REASONS, warn_doubts
+from .frame import AT_REST, assumption_message, misreadings
 from .sample import Part, Sample
-
-_REASONS = {
-    Flag.TOO_MASKED: "too many bad pixels in a feature band",
-    Flag.NO_CONTINUUM: "fewer than two usable continuum bands",
-    Flag.OFF_SPECTRUM: "a band off the spectrum",
-    Flag.CONTINUUM_NOT_POSITIVE: "a continuum that is not positive",
-    Flag.NO_MAGNITUDE: "no positive flux for a magnitude",
-    Flag.NO_REDSHIFT: "no redshift",
-    Flag.BAD_FILE: "a bad file",
-}
-NO_VALUE = sum(flag.value for flag in _REASONS)
 
 
 def measure_or_explain(
-    sample: Sample, indices: Sequence[Index], covariance: bool = False
+    sample: Sample,
+    indices: Sequence[Index],
+    covariance: bool = False,
+    redshift_error: np.ndarray | None = None,
 ) -> Result:
     """Measure for a user: one spectrum without a value raises, several warn once."""
     warn_assumptions(sample)
-    result = sample.measure(indices, covariance)
+    result = sample.measure(indices, covariance, redshift_error)
     if sample.shape == ():
         for index, (flags,) in zip(indices, result.flags, strict=True):
             if flags & NO_VALUE:
                 raise MeasurementError(explain(sample, index, Flag(int(flags))))
     warn_no_values(indices, result.flags)
+    warn_doubts(indices, result.flags)
     return result
 
 
-def warn_assumptions(sample: Sample) -> None:
-    if sample.assumed:
-        warn(assumption_message(sample.assumed), AssumptionWarning)
+def warn_assumptions(sample: Sample, *, guessed: bool = False) -> None:
+    """Warn of what was assumed; a redshift that is only `guessed`, to be fitted, is no matter."""
+    if assumed := sample.assumed - ({AT_REST} if guessed else set()):
+        warn(assumption_message(assumed), AssumptionWarning)
     for text in {t for p in sample.parts for t in misreadings(p.labels, p.stack.grid.wave)}:
         warn(text)
 
 
-def warn_no_values(indices: Sequence[Index], all_flags: Iterable[np.ndarray]) -> None:
-    lines = []
+def warn_no_values(
+    indices: Sequence[Index], all_flags: Iterable[np.ndarray], unfitted: str | None = None
+) -> None:
+    """Sum up what has no value; `unfitted` says why a fit gave no redshift."""
+    lines, reasons = [], REASONS | ({Flag.NO_REDSHIFT: unfitted} if unfitted else {})
     for index, flags in zip(indices, all_flags, strict=True):
         if failed := np.count_nonzero(flags & NO_VALUE):
-            counts = {text: np.count_nonzero(flags & flag.value) for flag, text in _REASONS.items()}
+            counts = {text: np.count_nonzero(flags & flag.value) for flag, text in reasons.items()}
             causes = ", ".join(f"{count} with {text}" for text, count in counts.items() if count)
             lines.append(f"{index.name} on {failed} of {flags.size} spectra ({causes})")
     if lines:
@@ -117,7 +115,7 @@ def explain(sample: Sample, index: Index, flags: Flag) -> str:
                 f"{start} the continuum is not positive in the band {label[band]} Angstrom. "
                 "An index needs the continuum left in, and enough signal to fix it."
             )
-    return f"{start} {_REASONS[Flag(flags & -flags)]}."
+    return f"{start} {REASONS[Flag(flags & -flags)]}."
 
 
 def _causes(part: Part, block: Block, bands: list[Band] | None) -> str:

@@ -1,7 +1,7 @@
 """The options that every measuring function shares."""
 
 from collections.abc import Callable
-from typing import Any, TypedDict, TypeVar
+from typing import Any, Literal, TypedDict, TypeVar
 
 import astropy.units as u
 import numpy as np
@@ -19,6 +19,8 @@ class Options(TypedDict, total=False):
     unit: UnitLike | None
     max_masked_fraction: float
     correlation: Numbers | None
+    weights: Literal["variance", "equal"]
+    checks: bool
 
 
 OPTIONS_DOC = """
@@ -36,6 +38,12 @@ OPTIONS_DOC = """
     correlation : sequence of float, optional
         The correlation of the noise between pixels 1, 2, ... apart, for resampled or smoothed
         data. Default: none, or what `broaden` recorded.
+    weights : {"variance", "equal"}, optional
+        Of the pixels in a least-squares continuum. Default: the paper's, by inverse variance.
+        Equal weights avoid its bias at low S/N when the errors are taken from the data.
+    checks : bool, optional
+        Look for reasons to doubt each value, which set a `Flag` and give a `QualityWarning`.
+        Default: True.
 """
 
 
@@ -52,9 +60,17 @@ def takes_options(function: Function) -> Function:
 
 
 def check_options(
-    *, medium: Any = None, unit: Any = None, max_masked_fraction: Any = 0.2, correlation: Any = None
+    *,
+    medium: Any = None,
+    unit: Any = None,
+    max_masked_fraction: Any = 0.2,
+    correlation: Any = None,
+    weights: Any = "variance",
+    checks: Any = True,
 ) -> None:
     """Refuse what no spectrum could be measured with; `unit` is checked with each index."""
+    if weights not in ("variance", "equal"):
+        raise ValueError(f"weights must be 'variance' or 'equal', not {weights!r}.")
     if medium is not None:
         parse_medium(medium)
     if not 0 <= max_masked_fraction <= 1:

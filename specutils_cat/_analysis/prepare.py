@@ -9,6 +9,7 @@ import numpy as np
 from .._core.grid import Grid, make_grid
 from .._core.stack import Stack
 from .._definitions.bands import parse_medium
+from .._exceptions import warn
 from .._labels import Labels
 from .._quantities import as_redshift, per_spectrum, plain, wavelengths
 from .containers import Arrays, Spectra, unpack
@@ -31,16 +32,42 @@ def make_sample(
     unit: Any = None,
     max_masked_fraction: float = 0.2,
     correlation: Any = None,
+    weights: str = "variance",
+    checks: bool = True,
 ) -> Sample:
-    check_options(medium=medium, max_masked_fraction=max_masked_fraction, correlation=correlation)
-    parts = [_part(arrays, redshift is None, medium, correlation) for arrays in each]
-    sample = Sample(parts, shape, unit, max_masked_fraction)
+    check_options(
+        medium=medium,
+        max_masked_fraction=max_masked_fraction,
+        correlation=correlation,
+        weights=weights,
+    )
+    if checks:
+        each = [_without_outdated(arrays, correlation) for arrays in each]
+    parts = [_part(arrays, redshift is None, medium, correlation, weights) for arrays in each]
+    sample = Sample(parts, shape, unit, max_masked_fraction, checks)
     if redshift is None:
         return sample
     return sample.at(per_spectrum(as_redshift(redshift), shape, "redshift"))
 
 
-def _part(arrays: Arrays, own_redshift: bool, medium: str | None, correlation: Any) -> Part:
+def _without_outdated(arrays: Arrays, correlation: Any) -> Arrays:
+    """Drop the labels that specutils has kept through a smoothing."""
+    labels = arrays.labels
+    if not (labels.pixel_stamp and labels.was_smoothed(arrays.flux)):
+        return arrays
+    if arrays.error is not None and correlation is None:
+        warn(
+            "The spectrum has been smoothed since it was read or made, so its noise is correlated "
+            "and its errors are wrong for an index. Smooth with broaden, or give correlation=..."
+        )
+    is_old = str(labels.resolution) == labels.pixel_stamp[2]
+    resolution = None if is_old else labels.resolution
+    return arrays._replace(labels=replace(labels, resolution=resolution, pixel_correlation=None))
+
+
+def _part(
+    arrays: Arrays, own_redshift: bool, medium: str | None, correlation: Any, weights: str
+) -> Part:
     labels, shape = arrays.labels, arrays.flux.shape[:-1]
     medium, assumed = (
         declared_medium(labels, arrays.wcs) if medium is None else (parse_medium(medium), set())
@@ -49,7 +76,9 @@ def _part(arrays: Arrays, own_redshift: bool, medium: str | None, correlation: A
     if own_redshift:
         redshift, also = declared_redshift(arrays.redshift, labels)
         redshift, assumed = per_spectrum(redshift, shape, "The spectrum's redshift"), assumed | also
-    return Part(_stack(arrays, correlation), shape, redshift, medium, assumed, labels)
+    return Part(
+        _stack(arrays, correlation), shape, redshift, medium, assumed, labels, weights == "equal"
+    )
 
 
 def _stack(arrays: Arrays, correlation: Any) -> Stack:
@@ -79,9 +108,31 @@ def _stack(arrays: Arrays, correlation: Any) -> Stack:
 
 def _correlation(given: Any, labels: Labels, grid: Grid) -> np.ndarray | None:
     if given is None:
+        if labels.lost_correlation:
+            warn(
+                "The spectrum was smoothed, but its file did not keep the correlation of the "
+                "noise, so the errors are too small. Write it with format='tabular-fits', which "
+                "keeps it, or give correlation=..."
+            )
         if labels.pixel_correlation is None:
             return None
         wave, lags = labels.pixel_correlation
+        # A shift keeps the pixels' size as a part of the wavelength; resampling does not.
+        at = min(wave.searchsorted(grid.wave[len(grid.wave) // 2]), len(wave) - 2) // 2 * 2
+        own = (
+            at
+            if len(wave) == len(grid.wave)
+            else min(grid.wave.searchsorted(wave[at]), len(grid.wave) - 2)
+        )
+        if (
+            abs(np.log(grid.wave[own + 1] / grid.wave[own]) / np.log(wave[at + 1] / wave[at]) - 1)
+            > 0.1
+        ):
+            warn(
+                "The spectrum has been resampled since its noise's correlation was recorded, so "
+                "that is dropped and the errors are too small. Give correlation=..."
+            )
+            return None
         if len(wave) == len(grid.wave):  # not sliced, though perhaps shifted
             return lags
         return lags[:, np.searchsorted((wave[1:] + wave[:-1]) / 2, grid.wave)]

@@ -26,17 +26,31 @@ def rebuild(like: Spectrum, part: Part, pixels: Pixels, **changes: Any) -> Spect
 
     correlation = None if pixels.correlation is None else (grid.wave, pixels.correlation)
     labels = replace(part.labels, pixel_correlation=correlation, **changes)
+    labels.header = labels.cards()
+    flux = restore(pixels.flux / scale)
     layout: dict[str, Any] = {"spectral_axis": like.spectral_axis}
-    if isinstance(like.wcs, WCS):
+    if _is_current(like):
         layout = {"wcs": like.wcs.deepcopy(), "redshift": like.redshift}
+        layout["wcs"].wcs.name = labels.wcs_name or like.wcs.wcs.name
     elif part.shape and hasattr(like, "spectral_axis_index"):
         layout["spectral_axis_index"] = axis
     return Spectrum(
-        flux=restore(pixels.flux / scale) * (like.unit or u.one),
+        flux=flux * (like.unit or u.one),
         uncertainty=None
         if pixels.sigma is None
         else StdDevUncertainty(restore(pixels.sigma / scale)),
         mask=None if pixels.bad is None else restore(pixels.bad),
-        meta=labels.meta(like.meta),
+        meta=labels.stamped(flux).meta(like.meta),
         **layout,
     )
+
+
+def _is_current(spectrum: Spectrum) -> bool:
+    """Tell whether a FITS WCS still gives the spectral axis: a shift can leave it behind."""
+    if not isinstance(spectrum.wcs, WCS):
+        return False
+    axis, wcs = spectrum.spectral_axis, spectrum.wcs
+    wcs = wcs.spectral if wcs.has_spectral else wcs
+    unit = u.Unit(wcs.world_axis_units[0] or axis.unit)
+    values = wcs.pixel_to_world_values(np.arange(len(axis))) if wcs.naxis == 1 else np.nan
+    return bool(np.allclose(unit.to(axis.unit, values, u.spectral()), axis.value, 1e-9, 0))

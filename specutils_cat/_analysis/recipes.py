@@ -5,12 +5,14 @@ from functools import lru_cache
 import astropy.units as u
 from specutils.utils.wcs_utils import air_to_vac, vac_to_air
 
+from .._core.checks.lines import TRIPLET
 from .._core.recipe import Band, Continuum, Recipe
 from .._definitions.index import Index
+from .._definitions.published import CONTINUUM
 
 
 @lru_cache(maxsize=256)
-def make_recipe(index: Index, medium: str, magnitudes: bool) -> Recipe:
+def make_recipe(index: Index, medium: str, magnitudes: bool, equal_weights: bool = False) -> Recipe:
     def move(band: tuple[float, float]) -> Band:
         limits = band
         if medium != index.medium:
@@ -19,8 +21,27 @@ def make_recipe(index: Index, medium: str, magnitudes: bool) -> Recipe:
         return Band(limits[0], limits[1], band[1] - band[0])
 
     features = tuple(
-        (Continuum(tuple(map(move, term.continuum)), term.classical), move(band), factor)
+        (
+            Continuum(tuple(map(move, term.continuum)), term.classical, equal_weights),
+            move(band),
+            factor,
+        )
         for term in index._terms
         for band, factor in zip(term.features, term.factors, strict=True)
     )
-    return Recipe(features, index._width if magnitudes else None)
+    stretch = triplet_stretch(medium) if _is_calcium(index) else None
+    return Recipe(features, index._width if magnitudes else None, stretch)
+
+
+@lru_cache
+def triplet_stretch(medium: str) -> float:
+    return 1.0 if medium == "air" else float(air_to_vac(TRIPLET[1] * u.AA).value / TRIPLET[1])
+
+
+def _is_calcium(index: Index) -> bool:
+    """Tell whether an index has a line of the triplet in a feature, or the triplet's continuum."""
+    return any(
+        list(term.continuum) == CONTINUUM
+        or any(lower < line < upper for lower, upper in term.features for line in TRIPLET)
+        for term in index._terms
+    )

@@ -28,9 +28,10 @@ class Part:
     medium: str
     assumed: set[Assumption]
     labels: Labels
+    equal_weights: bool
 
     def recipe(self, index: Index, unit: Any = None) -> Recipe:
-        return make_recipe(index, self.medium, result_unit(index, unit) != u.AA)
+        return make_recipe(index, self.medium, result_unit(index, unit) != u.AA, self.equal_weights)
 
     def pixels(self, rows: Any = None) -> Pixels:
         """Read spectra whole; all of them by default."""
@@ -50,6 +51,7 @@ class Sample:
     shape: tuple[int, ...]
     unit: Any
     max_masked_fraction: float
+    checks: bool
 
     @property
     def has_errors(self) -> bool:
@@ -84,24 +86,37 @@ class Sample:
             )
         return self.parts[0]
 
-    def measure(self, indices: Sequence[Index], covariance: bool = False) -> Result:
-        results = [
-            run(
-                part.stack,
-                [part.recipe(index, self.unit) for index in indices],
-                part.redshift,
-                self.max_masked_fraction,
-                covariance,
+    def measure(
+        self,
+        indices: Sequence[Index],
+        covariance: bool = False,
+        redshift_error: np.ndarray | None = None,
+    ) -> Result:
+        """Measure; `redshift_error` has one entry, or one for each spectrum."""
+        results, start = [], 0
+        for part in merged(self.parts):
+            error, stop = redshift_error, start + len(part.stack)
+            if error is not None and len(error) > 1:
+                error = error[start:stop]
+            recipes, start = [part.recipe(index, self.unit) for index in indices], stop
+            options = {"covariance": covariance, "checks": self.checks}
+            results.append(
+                run(
+                    part.stack,
+                    recipes,
+                    part.redshift,
+                    self.max_masked_fraction,
+                    redshift_error=error,
+                    **options,
+                )
             )
-            for part in _merged(self.parts)
-        ]
         if len(results) == 1:
             return results[0]
         fields = zip(*results, strict=True)
         return Result._make(None if f[0] is None else np.concatenate(f, axis=-1) for f in fields)
 
 
-def _merged(parts: list[Part]) -> Iterator[Part]:
+def merged(parts: list[Part]) -> Iterator[Part]:
     """Stack runs of single spectra that share their pixels, such as the files of a library."""
     group: list[Part] = []
     for part in parts:

@@ -18,6 +18,7 @@ from .._analysis.frame import assumption_message
 from .._analysis.options import Options, check_options, takes_options
 from .._calibration.budget import check_redshift_error
 from .._calibration.published import LIBRARY_SIGMA
+from .._calibration.redshift import SEARCH_RANGE
 from .._calibration.smoothing import total_sigma
 from .._definitions.catalog import Indices
 from .._exceptions import AssumptionWarning, CaTWarning, sentence, some_of, warn
@@ -52,6 +53,8 @@ def measure_files(
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
     progress: bool = False,
+    fit_redshift: bool = False,
+    search_range: Numbers = SEARCH_RANGE,
     redshift_error: Redshifts | Literal["file"] | None = None,
     sigma: Numbers | Literal["file"] | None = None,
     sigma_error: Numbers | None = None,
@@ -89,7 +92,7 @@ def measure_files(
         Show a progress bar.
     redshift_error, sigma, sigma_error, resolving_power : optional
         As for `measure_indices`. Like ``redshift``, they take one value or one for each file.
-    spectral_type, template, target_sigma : optional
+    fit_redshift, search_range, spectral_type, template, target_sigma : optional
         As for `measure_indices`.
     error, error_type, mask, wavelength_unit, flux_unit, extension, columns, rows, bad_bits
         As for `read_spectrum`, for every file.
@@ -106,7 +109,16 @@ def measure_files(
     if len(names) > 1 and (error or mask):
         raise ValueError("error=... and mask=... belong to one file; measure one file at a time.")
     given = Given(redshift_error, sigma, sigma_error, resolving_power)
-    plan = make_plan(indices, options.get("unit"), given, spectral_type, template, target_sigma)
+    plan = make_plan(
+        indices,
+        options.get("unit"),
+        given,
+        spectral_type,
+        template,
+        target_sigma,
+        fit_redshift,
+        search_range,
+    )
     shared = {name: value for name, value in options.items() if name != "redshift"}
     check_options(**shared)
     error, mask = error and _absolute(error), _absolute(mask) if mask else None

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._analysis.containers import Arrays
-from .._analysis.explain import NO_VALUE, explain
+from .._analysis.explain import explain
+from .._analysis.frame import AT_REST
 from .._analysis.prepare import make_sample
 from .._analysis.sample import Sample
-from .._core.flags import Flag
+from .._core.flags import NO_VALUE, Flag
 from .._io.hints import Hints
 from .._io.raw import Raw
 from .._io.source import open_source
@@ -83,7 +84,8 @@ class Job:
         raw = read_raw(open_source(item.path), replace(self.hints, redshift=item.redshift))
         arrays = _arrays(raw)
         notes = [(item.name, note, False) for note in raw.notes]
-        notes += [(item.name, raw.redshift_doubt, raw.redshift_guessed)] * bool(raw.redshift_doubt)
+        if raw.redshift_doubt and not self.plan.search:
+            notes.append((item.name, raw.redshift_doubt, raw.redshift_guessed))
         shape = arrays.flux.shape[:-1]
         return Read(make_sample([arrays], shape, redshift=item.redshift, **self.options), notes)
 
@@ -108,26 +110,34 @@ class Job:
             self._problem(own, columns, end - 1) if count == 1 else ""
             for own, count, end in zip(samples, counts, accumulate(counts), strict=True)
         ]
+        void = {AT_REST} if self.plan.search else set()
         first = {
             "file": sample.spread([item.name for item in items]),
             "row": np.concatenate([np.arange(count) for count in counts]),
         }
         return Outcome(
             first | columns | {"problem": sample.spread(problems)},
-            [(item.name, *what) for item, read in files for what in sorted(read.sample.assumed)],
+            [
+                (item.name, *what)
+                for item, read in files
+                for what in sorted(read.sample.assumed - void)
+            ],
             [note for _, read in files for note in read.notes],
         )
 
     def _problem(self, sample: Sample, columns: Columns, row: int) -> str:
         for index in self.plan.indices:
             if flags := columns[f"{index.name}_flags"][row] & NO_VALUE:
-                return explain(sample, index, Flag(int(flags)))
+                if self.plan.search and flags == Flag.NO_REDSHIFT:
+                    return f"it has {self.plan.search.failure}."
+                return explain(sample.at(columns["redshift"][[row]]), index, Flag(int(flags)))
         return ""
 
     def failure(self, item: Item, reason: str) -> Outcome:
         """Return the one row of a file that gave none."""
         row: dict[str, Any] = {"file": item.name, "row": 0, "name": ""}
-        row |= {"redshift": np.nan if item.redshift is None else item.redshift, "medium": ""}
+        row |= {"redshift": np.nan if item.redshift is None else item.redshift}
+        row |= ({"redshift_err": np.nan} if self.plan.search else {}) | {"medium": ""}
         if (sigma := item.given.sigma) is not None:
             row["sigma"] = np.nan if isinstance(sigma, str) else sigma
         for index in self.plan.indices:

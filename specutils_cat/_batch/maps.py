@@ -49,7 +49,7 @@ def measure_maps(
             "Maps need a Spectrum with two spatial axes; measure_indices takes the rest."
         )
     sample = prepare(cube, redshift=options.get("redshift"), medium=options.get("medium"))
-    warn_assumptions(sample)
+    warn_assumptions(sample, guessed=options.get("fit_redshift", False))
     options["medium"] = sample.parts[0].medium
     redshift = sample.parts[0].redshift
     if velocity is not None:

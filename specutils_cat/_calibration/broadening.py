@@ -1,6 +1,7 @@
 """Broadening corrections (section 4.4.2)."""
 
 import re
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import astropy.units as u
@@ -15,7 +16,7 @@ from .._core.stack import Stack
 from .._definitions.catalog import IndexLike, catalog_name, get_index
 from .._definitions.index import Index, result_unit
 from .._exceptions import CalibrationWarning, MeasurementError, warn
-from .._quantities import KM_S, plain, value_and_error, with_uncertainty
+from .._quantities import KM_S, NO_ERROR, plain, value_and_error, with_uncertainty
 from .._types import Numbers
 from .published import BROADENING, BROADENING_SCALES, LIBRARY_SIGMA, MAX_ADDED_SIGMA
 from .smoothing import gaussian_kernel, resolution_sigma, smooth
@@ -100,7 +101,8 @@ def correct_broadening(
     target_sigma : float, array or `~astropy.units.Quantity`, optional
         The total dispersion to correct to. Default: 22.2 km/s.
     sigma_error, uncertainty : float, array or `~astropy.units.Quantity`, optional
-        The errors of ``sigma`` and ``value``. Default: their ``uncertainty`` attributes.
+        The errors of ``sigma`` and ``value``. Default: their ``uncertainty`` attributes, or
+        for a column of one of our tables, the column of its errors.
 
     Returns
     -------
@@ -115,8 +117,10 @@ def correct_broadening(
     target = plain(target_sigma, KM_S, "target_sigma")
     correction = find_correction(index, spectral_type, template, unit)
     correction.check(sigma, target, strict=sigma.ndim == 0)
-    errors = (0 if each is None else each for each in (error, sigma_error))
-    corrected, total = correction.apply(value, next(errors), sigma, next(errors), target)
+    if error is None and sigma_error is not None:
+        warn(NO_ERROR.format("value", "is NaN"))
+    errors = np.nan if error is None else error, 0 if sigma_error is None else sigma_error
+    corrected, total = correction.apply(value, errors[0], sigma, errors[1], target)
     return with_uncertainty(corrected, None if error is sigma_error is None else total, unit)
 
 
@@ -171,12 +175,13 @@ def find_correction(
 
 
 def _derive(index: Index, template: Spectrum, unit: Any) -> Correction:
-    sample = prepare(template, unit=unit)
+    sample = replace(prepare(template, unit=unit), checks=False)
     part = sample.only("A broadening template")
     if part.labels.resolution is None:
         raise ValueError(
-            "The template does not say what resolution it has. Set template.meta['resolution'] "
-            "to its FWHM (2.5 * u.AA) or its total sigma (60 * u.km / u.s)."
+            "The template does not say what resolution it has, or has been smoothed since. Set "
+            "template.meta['resolution'] to its FWHM (2.5 * u.AA) or its total sigma "
+            "(60 * u.km / u.s)."
         )
     try:
         measure_or_explain(sample, [index])

@@ -1,12 +1,10 @@
 """The three sources of random error (section 5.1)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import astropy.units as u
 import numpy as np
-from numpy.polynomial.hermite_e import hermegauss
 from specutils import Spectrum
 
 from .._analysis.containers import Spectra
@@ -65,7 +63,7 @@ def error_budget(
         Any index.
     redshift_error : float, array or `~astropy.units.Quantity`, optional
         As a redshift or a velocity. The term is the r.m.s. change of the index over a Gaussian
-        of this width.
+        of this width, less the part that is photon noise.
     response_curves : `~specutils.Spectrum` or list of Spectrum, optional
         Two or more curves, one from each standard star, on observed wavelengths. The spectrum is
         taken to be calibrated with their mean; the term is the scatter of the index when each
@@ -79,10 +77,12 @@ def error_budget(
     index, sample = get_index(index), prepare(spectrum, **options)
     if not sample.has_errors:
         raise ValueError("An error budget needs photon noise; give the spectrum an uncertainty.")
-    result = measure_or_explain(sample, [index])
+    result = measure_or_explain(
+        sample, [index], redshift_error=redshift_spread(sample, redshift_error)
+    )
     terms = np.array([result.error[0], 0 * result.value[0], 0 * result.value[0]])
-    if redshift_error is not None:
-        (terms[1],) = velocity_term(sample, [index], result.value, redshift_error)
+    if result.shift_error is not None:
+        (terms[1],) = result.shift_error
         warn_lost_terms(result.value, terms[1])
     if response_curves is not None:
         terms[2] = _flux_term(sample, index, response_curves)
@@ -94,26 +94,21 @@ def error_budget(
     return ErrorBudget(value, photon, velocity, flux, total)
 
 
-def velocity_term(
-    sample: Sample, indices: Sequence[Index], values: np.ndarray, redshift_error: Any
-) -> np.ndarray:
-    """Return the r.m.s. change of `values` over a Gaussian error of the redshift."""
-    redshift = sample.redshift
-    if (redshift == redshift[0]).all():
-        redshift = redshift[:1]  # one redshift for all is measured faster
+def redshift_spread(sample: Sample, redshift_error: Any) -> np.ndarray | None:
+    """Return the error as a redshift, with one entry or one for each spectrum."""
+    if redshift_error is None:
+        return None
     velocity = is_velocity(redshift_error)
     error = plain(redshift_error, KM_S if velocity else u.one, "redshift_error")
     error = per_spectrum(error, sample.shape, "redshift_error")
-    error = error * (1 + redshift) / LIGHT_SPEED if velocity else error
-    check_redshift_error(error)
-    # A derivative would not do: a well centred index changes with the square of the shift.
-    nodes, weights = hermegauss(6)
-    variance = np.zeros_like(values)
-    for node, weight in zip(nodes, weights / weights.sum(), strict=True):
-        variance += (
-            weight * (sample.at(redshift + node * error).measure(indices).value - values) ** 2
+    if velocity:
+        redshift = sample.redshift
+        # One value for all is measured faster.
+        error = (
+            error * (1 + redshift[: 1 if (redshift == redshift[0]).all() else None]) / LIGHT_SPEED
         )
-    return np.sqrt(variance)
+    check_redshift_error(error)
+    return error
 
 
 def check_redshift_error(error: np.ndarray) -> None:
@@ -146,7 +141,7 @@ def _flux_term(sample: Sample, index: Index, response_curves: Spectra) -> np.nda
         return replace(part, stack=replace(stack, flux_scale=flux, error_scale=error))
 
     values = [
-        replace(sample, parts=[recalibrated(part, number) for part in sample.parts])
+        replace(sample, checks=False, parts=[recalibrated(part, number) for part in sample.parts])
         .measure([index])
         .value[0]
         for number in range(len(curves))

@@ -1,6 +1,7 @@
 """The error-weighted sum of repeat spectra (section 6)."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 from specutils import Spectrum
@@ -10,6 +11,7 @@ from .._analysis.rebuild import rebuild
 from .._analysis.sample import Part
 from .._core.stack import Pixels
 from .._exceptions import warn
+from .smoothing import resolution_sigma
 
 
 def combine_spectra(spectra: Sequence[Spectrum]) -> Spectrum:
@@ -19,7 +21,8 @@ def combine_spectra(spectra: Sequence[Spectrum]) -> Spectrum:
     Parameters
     ----------
     spectra : list of `~specutils.Spectrum`
-        One-dimensional, with uncertainties, and on the same pixels, flux unit and flux level.
+        One-dimensional, with uncertainties, and on the same pixels, flux unit, flux level and
+        resolution.
 
     Returns
     -------
@@ -50,7 +53,7 @@ def combine_spectra(spectra: Sequence[Spectrum]) -> Spectrum:
 
 
 def _check_alike(spectra: Sequence[Spectrum], parts: list[Part]) -> None:
-    first = parts[0].stack.grid.wave
+    first, sharpest = parts[0].stack.grid.wave, np.fmin.reduce([*map(_resolution, parts)])
     for number, (spectrum, part) in enumerate(zip(spectra, parts, strict=True), 1):
         wave = part.stack.grid.wave
         same = wave.shape == first.shape and abs(wave - first).max() < 0.01 * np.diff(first).min()
@@ -59,6 +62,9 @@ def _check_alike(spectra: Sequence[Spectrum], parts: list[Part]) -> None:
             "has no uncertainty to weight it by": part.stack.error is None,
             "is on other pixels than the first; resample it, or average the indices": not same,
             "has another flux unit than the first; convert it": spectrum.unit != spectra[0].unit,
+            "has another resolution than the others; bring them to one with broaden": (
+                _resolution(part) > 1.1 * sharpest
+            ),
             "has another redshift or medium than the first; average the indices instead": (
                 part.medium != parts[0].medium
                 or abs(part.redshift - parts[0].redshift).max() > 1e-6
@@ -71,13 +77,31 @@ def _check_alike(spectra: Sequence[Spectrum], parts: list[Part]) -> None:
 
 def _warn_if_levels_differ(flux: np.ndarray, weight: np.ndarray) -> None:
     """Weights vary from pixel to pixel, so unequal levels would leave false lines."""
-    shared = (weight > 0).all(axis=1)
-    if not shared.any():
-        return
-    levels = flux[shared].mean(axis=0)
-    noise = np.sqrt((1 / weight[shared]).sum(axis=0)) / shared.sum()
-    if (abs(levels - levels.mean()) > 0.01 * abs(levels.mean()) + 5 * noise).any():
-        warn(
-            f"The mean fluxes differ, from {levels.min():.4g} to {levels.max():.4g}, which "
-            "distorts the lines in a weighted mean. Scale the spectra to one level first."
-        )
+    good = weight > 0
+    variance = np.divide(1, weight, out=np.zeros(weight.shape), where=good)
+    for first, second in combinations(range(flux.shape[1]), 2):
+        pair, shared = [first, second], good[:, first] & good[:, second]
+        if shared.any():
+            levels = flux[shared][:, pair].mean(axis=0)
+            allowed = (
+                0.02 * abs(levels.mean())
+                + 5 * np.sqrt(variance[shared][:, pair].sum()) / shared.sum()
+            )
+        elif good[:, pair].any(axis=0).all():
+            # With no pixel in common, only a gross step can be told from the spectrum's own shape.
+            levels = np.array([np.median(flux[good[:, n], n]) for n in pair])
+            allowed = 0.15 * abs(levels.mean())
+        else:
+            continue
+        if np.ptp(levels) > allowed:
+            warn(
+                f"The mean fluxes differ, from {levels.min():.4g} to {levels.max():.4g}, which "
+                "distorts the lines in a weighted mean. Scale the spectra to one level first."
+            )
+            return
+
+
+def _resolution(part: Part) -> float:
+    if (stated := part.labels.resolution) is None:
+        return np.nan
+    return float(resolution_sigma(stated, np.median(part.stack.grid.wave), "The resolution"))

@@ -5,7 +5,7 @@ import numpy as np
 
 from .._definitions.catalog import IndexLike, catalog_name, name_key
 from .._exceptions import CalibrationWarning, warn
-from .._quantities import plain, value_and_error, with_uncertainty
+from .._quantities import known_error, plain, value_and_error, with_uncertainty
 from .._types import Numbers
 from .published import CONVERSIONS
 
@@ -47,7 +47,7 @@ def convert_index(
     if not up + down:
         return with_uncertainty(value, error, u.AA)
 
-    error = np.zeros(()) if error is None else error
+    error = known_error(error)
     for fit in (CONVERSIONS[name] for name in up):
         value, error = fit.offset + fit.slope * value, np.hypot(fit.slope * error, fit.scatter)
     for fit in (CONVERSIONS[name] for name in reversed(down)):

@@ -10,7 +10,7 @@ from scipy import optimize, stats
 
 from .._quantities import unit_of, value_and_error, with_uncertainty
 from .._types import Numbers
-from .regression import check_alpha, weighted_mean
+from .regression import check_alpha, t_test
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,10 @@ def compare_runs(
     if scatter_p < alpha and chi2(1) > freedom:
         # Where the paper's repeated comparisons converge: the reference keeps its errors.
         g = optimize.brentq(lambda g: chi2(g) - freedom, 1, 2 * np.ptp(difference) / errors.min())
-    offset, error, offset_p = weighted_mean(difference, (g * errors) ** 2 + others**2)
+    # The errors have passed their test, or g has made them; a few stars' scatter says less.
+    weight = 1 / ((g * errors) ** 2 + others**2)
+    offset, error = np.average(difference, weights=weight), weight.sum() ** -0.5
+    offset_p = t_test(offset, error, freedom if g > 1 else np.inf)
     return RunComparison(
         with_uncertainty(offset, error, unit), offset_p, offset_p < alpha, g, scatter_p
     )

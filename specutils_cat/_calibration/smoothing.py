@@ -97,13 +97,15 @@ def broaden(
     Smooth a spectrum to a lower resolution, with errors that stay right for indices.
 
     Smoothing correlates the noise of neighbouring pixels. The result keeps that correlation in
-    ``meta``, where every measuring function finds it; it is lost if ``meta`` is. For many
-    spectra, one correlation is kept: that of their median error spectrum.
+    ``meta``, where every measuring function finds it; it also goes into the header,
+    which ``format="tabular-fits"`` writes. A FITS image loses it, with a warning on measuring; a
+    text file loses it silently. For many spectra, one correlation is kept:
+    that of their median error spectrum.
 
     Parameters
     ----------
     spectrum : `~specutils.Spectrum`
-        Of any dimension. Bad pixels do not contribute, and stay masked.
+        Of any dimension. Bad pixels are interpolated first, and stay masked.
     resolution : `~astropy.units.Quantity`
         The target: a total Gaussian sigma if a velocity, an FWHM (as observed) if a length.
     current : `~astropy.units.Quantity`, optional
@@ -122,7 +124,10 @@ def broaden(
     (part,) = prepare(spectrum, redshift=0, correlation=correlation).parts
     current = part.labels.resolution if current is None else current
     if current is None:
-        raise ValueError("The spectrum does not say what resolution it has; pass current=.")
+        raise ValueError(
+            "The spectrum does not say what resolution it has, or has been smoothed since; pass "
+            "current=."
+        )
     grid = part.stack.grid
     target = resolution_sigma(resolution, grid.wave, "resolution")
     present = resolution_sigma(current, grid.wave, "current")
@@ -155,20 +160,27 @@ def gaussian_kernel(grid: Grid, sigma: Any) -> sparse.csr_array:
 
 @np.errstate(invalid="ignore", divide="ignore")
 def smooth(pixels: Pixels, kernel: sparse.csr_array) -> Pixels:
-    good = np.ones(pixels.flux.shape) if pixels.bad is None else 1.0 - pixels.bad
-    total = kernel @ good
-    flux = kernel @ pixels.flux / total
+    size, count = pixels.flux.shape
+    good = np.ones((size, count), bool) if pixels.bad is None else ~pixels.bad
+    lags = [] if pixels.correlation is None else list(enumerate(pixels.correlation[: size - 1], 1))
+    flux, variance = np.empty((2, size, count))
+    # Left out instead, the bad pixels of a line would take its depth with them.
+    _, firsts, group = np.unique(np.packbits(good, axis=0), True, True, axis=1)
+    for number, first in enumerate(firsts):
+        spectra, weights = group.ravel() == number, kernel @ _filling(good[:, first])
+        weights = sparse.diags_array(1 / weights.sum(axis=1)) @ weights
+        flux[:, spectra] = weights @ pixels.flux[:, spectra]
+        if pixels.sigma is not None:
+            sigma = pixels.sigma[:, spectra]
+            variance[:, spectra] = weights.power(2) @ sigma**2
+            for lag, rho in lags:
+                pairs = weights[:, :-lag].multiply(weights[:, lag:])
+                variance[:, spectra] += 2 * pairs @ (rho[:-lag, None] * sigma[:-lag] * sigma[lag:])
     if pixels.sigma is None:
         return Pixels(flux, None, pixels.bad, None)
 
-    size, sigma = len(flux), pixels.sigma * good
-    lags = [] if pixels.correlation is None else list(enumerate(pixels.correlation[: size - 1], 1))
-    variance = kernel.power(2) @ sigma**2
-    for lag, rho in lags:
-        pairs = kernel[:, :-lag].multiply(kernel[:, lag:])
-        variance += 2 * pairs @ (rho[:-lag, None] * sigma[:-lag] * sigma[lag:])
-
-    typical = np.ma.median(np.ma.array(sigma, mask=good == 0), axis=1).filled(0)
+    typical = np.ma.median(np.ma.array(pixels.sigma, mask=~good), axis=1).filled(0)
+    kernel = kernel @ _filling(good.sum(axis=1) > 0)
     before = sparse.diags_array(np.ones(size)).tocsr()
     for lag, rho in lags:
         before += sparse.diags_array([rho[:-lag], rho[:-lag]], offsets=[lag, -lag])
@@ -180,4 +192,15 @@ def smooth(pixels: Pixels, kernel: sparse.csr_array) -> Pixels:
     keep = (lag > 0) & (abs(rho) > 1e-6)
     correlation = np.zeros((lag[keep].max(initial=1), size))
     correlation[lag[keep] - 1, row[keep]] = rho[keep]
-    return Pixels(flux, np.sqrt(variance) / total, pixels.bad, correlation)
+    return Pixels(flux, np.sqrt(variance), pixels.bad, correlation)
+
+
+def _filling(good: np.ndarray) -> sparse.csr_array:
+    """Return the matrix that interpolates bad pixels; those beyond the last good one get none."""
+    (known,), size = np.nonzero(good), len(good)
+    rows = np.arange(known[0], known[-1] + 1) if known.size else known
+    left = known[known.searchsorted(rows, "right") - 1]
+    right = known[known.searchsorted(rows)]
+    share = (rows - left) / np.maximum(right - left, 1)
+    places = np.tile(rows, 2), np.concatenate([left, right])
+    return sparse.csr_array((np.concatenate([1 - share, share]), places), (size, size))

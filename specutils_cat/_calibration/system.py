@@ -27,6 +27,8 @@ class SystemFit:
     """False for stars that were rejected or had no value."""
     _covariance: np.ndarray = field(repr=False)
     _range: tuple[float, float] = field(repr=False)
+    # The parts of the squared scatter that are the noise of the two systems, where that is known.
+    _noise: tuple[float, float] = field(default=(0, 0), repr=False)
 
     def convert(self, value: Numbers, *, uncertainty: Numbers | None = None) -> u.Quantity:
         """
@@ -42,8 +44,9 @@ class SystemFit:
         Returns
         -------
         `~astropy.units.Quantity`
-            Its ``uncertainty`` adds the fit's scatter, as `convert_index` does, and the errors
-            of its coefficients.
+            Its ``uncertainty`` adds the errors of the coefficients, and that part of the scatter
+            which the noise of the stars in common does not explain. A value without an error is
+            taken to be as noisy as they were.
         """
         value, error = value_and_error(value, uncertainty, self.offset.unit)
         if outside := np.count_nonzero((value < self._range[0]) | (value > self._range[1])):
@@ -53,9 +56,13 @@ class SystemFit:
                 CalibrationWarning,
             )
         (a, ab), (_, b) = self._covariance
-        variance = self.scatter.value**2 + a + 2 * ab * value + b * value**2
-        if error is not None:
-            variance = variance + (self.slope.value * error) ** 2
+        (own, theirs), scatter = self._noise, self.scatter.value**2
+        noise = own if error is None else (self.slope.value * error) ** 2
+        # Where the stars' own noise is unknown, it is in the scatter, and the value's is like it.
+        variance = (
+            max(scatter - own - theirs, 0) + noise if own else np.maximum(scatter - theirs, noise)
+        )
+        variance = variance + a + 2 * ab * value + b * value**2
         converted = self.offset.value + self.slope.value * value
         return with_uncertainty(converted, np.sqrt(variance), self.offset.unit)
 
@@ -94,7 +101,8 @@ def fit_system(
     y, y_error = value_and_error(library, library_error, unit, "library")
     if x.ndim != 1 or x.shape != y.shape:
         raise ValueError(f"Give one value a star in each system, not shapes {x.shape}, {y.shape}.")
-    if x_error is y_error is None:
+    stated = not (x_error is y_error is None)
+    if not stated:
         y_error = np.ones(())
     x_error, y_error = (np.broadcast_to(0 if e is None else e, x.shape) for e in (x_error, y_error))
     if (x_error + y_error == 0).any():
@@ -102,13 +110,13 @@ def fit_system(
             "A star has no error in either system, which would give it all the weight."
         )
 
-    line, used = clipped_line(x, y, x_error, y_error)
+    line, used = clipped_line(x, y, x_error, y_error, stated=stated)
     x, y, variance = x[used], y[used], (x_error**2 + y_error**2)[used]
     kind, offset, slope, covariance = "line", line.offset, line.slope, line.covariance
     if t_test(slope - 1, np.sqrt(covariance[1, 1]), len(x) - 2) >= alpha:
-        offset, error, p_value = weighted_mean(y - x, variance)
+        offset, error = weighted_mean(y - x, variance, stated)
         kind, slope, covariance = "offset", 1.0, np.diag([error**2, 0])
-        if p_value >= alpha:
+        if t_test(offset, error, len(x) - 1) >= alpha:
             kind, offset, covariance = "identity", 0.0, np.zeros((2, 2))
     freedom = len(x) - ("identity", "offset", "line").index(kind)
     errors = np.sqrt(np.diag(covariance))
@@ -120,4 +128,5 @@ def fit_system(
         used,
         covariance,
         (x.min(), x.max()),
+        (np.mean((slope * x_error[used]) ** 2), stated * np.mean(y_error[used] ** 2)),
     )

@@ -15,6 +15,8 @@ from .._io.output import printable
 from .._table.plan import LONG_COLUMNS
 from .inputs import CORRECTING, MEASURING, READING
 
+_SWITCHES = {"overwrite=True": "--overwrite", "error=False": "--no-errors"}
+_SWITCHES |= {"fit_redshift=True": "--fit-redshift", "checks=False": "--no-checks"}
 _OPTION = re.compile(
     rf"(?<![\w/])({'|'.join((*MEASURING, *READING, *CORRECTING, 'template'))})=(\.\.\.)?"
 )
@@ -22,9 +24,9 @@ _OPTION = re.compile(
 
 def report(kind: str, message: Any) -> None:
     """Print a message on standard error, with Python's arguments spelled as options."""
-    text = (
-        str(message).replace("overwrite=True", "--overwrite").replace("error=False", "--no-errors")
-    )
+    text = str(message)
+    for argument, option in _SWITCHES.items():
+        text = text.replace(argument, option)
     text = _OPTION.sub(lambda m: f"--{m[1].replace('_', '-')}{'' if m[2] else ' '}", text)
     print(f"{kind}: {printable(text)}", file=sys.stderr)
 

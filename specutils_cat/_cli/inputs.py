@@ -21,12 +21,22 @@ from .._reading.read import read_spectrum
 from .lists import read_list
 from .outputs import is_expendable, is_same, protect, split_map
 
-MEASURING = ("redshift", "medium", "unit", "max_masked_fraction", "correlation")
+MEASURING = (
+    "redshift",
+    "medium",
+    "unit",
+    "max_masked_fraction",
+    "correlation",
+    "weights",
+    "checks",
+)
 READING = (
     *("error", "error_type", "mask", "bad_bits", "wavelength_unit", "flux_unit"),
     *("extension", "columns", "rows"),
 )
+FITTING = ("fit_redshift", "search_range")
 CORRECTING = (
+    *FITTING,
     "redshift_error",
     "sigma",
     "sigma_error",
@@ -75,7 +85,7 @@ def read_template(args: Namespace) -> Spectrum | None:
     )
     if resolution is not None:
         relabel(template, resolution=resolution)
-    elif Labels.of(template.meta).resolution is None:
+    elif Labels.of(template.meta).resolution is None and args.sigma is not None:
         raise ValueError(f"{args.template} is not a library star, so give --template-resolution.")
     return template
 

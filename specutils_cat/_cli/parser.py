@@ -123,6 +123,19 @@ def _add_measuring(parser: argparse.ArgumentParser) -> None:
         help="of the noise at lags of 1, 2, ... pixels",
     )
 
+    add("--weights", choices=["variance", "equal"], help="of the continuum fit (default: variance)")
+    add(
+        "--no-checks",
+        action="store_const",
+        const=False,
+        dest="checks",
+        help="skip the quality checks",
+    )
+    add("--fit-redshift", action="store_const", const=True, help="take the redshift as a guess")
+    add(
+        "--search-range", type=number, metavar="KM/S", help="of that fit, each side (default: 3000)"
+    )
+
     group = parser.add_argument_group("how to read, where a file does not say")
     errors, add = group.add_mutually_exclusive_group(), group.add_argument
     errors.add_argument("--error", metavar="FILE", help="a second file with the errors")

@@ -14,6 +14,7 @@ from tqdm import tqdm
 
 from .._analysis.prepare import prepare
 from .._batch.files import measure_files
+from .._calibration.redshift import fit_redshift
 from .._io.output import printable, writing
 from .._io.source import kind_of, open_source
 from .._labels import Labels, relabel
@@ -23,7 +24,7 @@ from .._plots.results import plot_cat_pat, plot_map
 from .._plots.style import pyplot
 from .._reading.read import ErrorFrameError, read_spectrum
 from .display import report
-from .inputs import MEASURING, READING, chosen_files, chosen_indices, given
+from .inputs import FITTING, MEASURING, READING, chosen_files, chosen_indices, given
 from .outputs import claimed
 
 _FORMS = (".pdf", ".png", ".svg")
@@ -65,7 +66,9 @@ def _diagram(args: Namespace, failures: list[str]) -> Iterator[Any]:
     table: QTable | None = None
     if args.files or args.table or not args.library:
         files, per_file = chosen_files(args)
-        table = measure_files(files, ["CaT", "PaT"], **given(args, MEASURING, READING), **per_file)
+        table = measure_files(
+            files, ["CaT", "PaT"], **given(args, MEASURING, READING, FITTING), **per_file
+        )
         failures += [f"{row['file']}: {row['problem']}" for row in table if row["problem"]]
     library = CaTLibrary(args.library, args.catalog) if args.library else None
     yield plot_cat_pat(table, library=library).figure
@@ -90,6 +93,9 @@ def _pages(args: Namespace, failures: list[str]) -> Iterator[Any]:
                 file, indices=indices, redshift=redshift, **given(args, READING)
             )
             for title, star, own in _rows(spectrum, file):
+                if args.fit_redshift:
+                    search = given(args, ("search_range", "medium"))
+                    own = {"redshift": fit_redshift(star, own.get("redshift"), **search).value}
                 for start in range(0, len(indices), _PANELS):
                     page = indices[start : start + _PANELS]
                     figure = pyplot().figure(

@@ -13,6 +13,8 @@ from .patch import Patch
 from .recipe import Band, Continuum, Recipe
 from .stack import Pixels
 
+MAG = 2.5 / np.log(10)
+
 
 class Tally(NamedTuple):
     """Sums over the good pixels of a band."""
@@ -39,6 +41,12 @@ class Feature(NamedTuple):
     flags: np.ndarray | int
 
 
+class Measurement(NamedTuple):
+    value: np.ndarray
+    flags: np.ndarray
+    gradient: np.ndarray | None  # its change for one sigma in each pixel
+
+
 class Block:
     """
     The measurement of a block of spectra.
@@ -50,29 +58,35 @@ class Block:
     """
 
     def __init__(self, pixels: Pixels, covers: Covers, max_masked_fraction: float) -> None:
-        self.pixels, self.covers, self._max_masked_fraction = pixels, covers, max_masked_fraction
+        self.pixels, self.covers, self.max_masked_fraction = pixels, covers, max_masked_fraction
         self.stranded = np.zeros(pixels.flux.shape[1], bool)
         self._tallies: dict[Band, Tally] = {}
         self._fits: dict[Continuum, Fit] = {}
         self._features: dict[tuple[Continuum, Band], Feature] = {}
-        self._good = self._patch = None
+        self._good = self.patch = None
+        # How many times correlation raises the variance of a sum over many pixels.
+        self.redundancy = 1.0
+        if pixels.correlation is not None:
+            self.redundancy = max(1 + 2 * pixels.correlation.mean(axis=1).sum(), 1e-9)
+        # Before the filling, so that bad pixels add nothing.
+        self._snr = None if pixels.sigma is None else pixels.flux / pixels.sigma
         if pixels.bad is not None:
             self._good = (~pixels.bad).astype(float)
-            self._patch = Patch(covers.offset, pixels.bad)
-            self._patch.fill(pixels.flux)
+            self.patch = Patch(covers.offset, pixels.bad)
+            self.patch.fill(pixels.flux)
 
     def tally(self, band: Band) -> Tally:
         if band not in self._tallies:
             cover = self.covers[band]
             share: np.ndarray | float = 1.0
             total: np.ndarray | float = np.nan
-            size, fraction = cover.size, cover.fraction
-            if self._good is not None:
+            if self._good is None:
+                size = np.add.reduce(cover.fraction)
+            else:
                 good = self._good[cover.pixels]
-                share, fraction = dot(cover.overlap, good) / band.width, fraction * good
-                size = fraction.sum(axis=0)
-            if (sigma := self.pixels.sigma) is not None:
-                total = dot(fraction, self.pixels.flux[cover.pixels] / sigma[cover.pixels])
+                share, size = dot(cover.overlap, good) / band.width, dot(cover.fraction, good)
+            if self._snr is not None:
+                total = dot(cover.fraction, self._snr[cover.pixels])
             self._tallies[band] = Tally(share, size, total)
         return self._tallies[band]
 
@@ -84,7 +98,9 @@ class Block:
             else:
                 covers = [self.covers[band] for band in continuum.bands]
                 fractions = [(cover.pixels, cover.fraction) for cover in covers]
-                fit = LeastSquares(self.covers.powers, fractions, self.pixels, self._good)
+                fit = LeastSquares(
+                    self.covers.powers, fractions, self.pixels, self._good, continuum.equal_weights
+                )
             usable = sum(self.tally(band).share > SLIVER for band in continuum.bands)
             fitted = fit.solved & (usable >= 2)
             lowest = (self.covers.powers[[0, -1], :2] @ fit.line).min()
@@ -96,10 +112,10 @@ class Block:
             cover, (fit, fitted, flawless) = self.covers[band], self.fit(continuum)
             powers = self.covers.powers[cover.pixels, :2]
             level = powers @ fit.line
-            ratio = self.pixels.flux[cover.pixels] / level
-            value = band.width - dot(cover.overlap, ratio)
-            by_flux = np.divide(cover.overlap, level, out=level)
-            ratio *= by_flux
+            by_flux = cover.overlap / level
+            ratio = by_flux * self.pixels.flux[cover.pixels]
+            value = band.width - np.add.reduce(ratio)
+            ratio /= level
             if self.pixels.sigma is not None:
                 by_flux *= self.pixels.sigma[cover.pixels]
 
@@ -110,16 +126,16 @@ class Block:
                 )
                 flags = np.where(lowest > 0, 0, Flag.CONTINUUM_NOT_POSITIVE.value)
                 flags = np.where(fitted, flags, Flag.NO_CONTINUUM.value)
-            if self._patch is not None:
-                flags |= self._bad_pixel_flags(band, self._patch)
+            if self.patch is not None:
+                flags |= self._bad_pixel_flags(band, self.patch)
             self._features[continuum, band] = Feature(value, by_flux, powers.T @ ratio, flags)
         return self._features[continuum, band]
 
     def _bad_pixel_flags(self, band: Band, patch: Patch) -> np.ndarray:
         masked = 1 - np.asarray(self.tally(band).share)
-        too_masked = masked > self._max_masked_fraction + SLIVER
+        too_masked = masked > self.max_masked_fraction + SLIVER
         cover = self.covers[band]
-        if patch.stranded[cover.pixels].any():
+        if patch.any_stranded[cover.pixels].any():
             lost = dot(cover.overlap, patch.stranded[cover.pixels].astype(float))
             stranded = lost > SLIVER * band.width
             self.stranded |= stranded & ~too_masked
@@ -127,6 +143,19 @@ class Block:
         return np.where(
             too_masked, Flag.TOO_MASKED.value, (masked > SLIVER) * Flag.INTERPOLATED.value
         )
+
+    def measure(self, recipe: Recipe) -> Measurement:
+        value, flags = self.equivalent_width(recipe)
+        gradient = None if self.pixels.sigma is None else self.gradient(recipe)
+        if recipe.magnitude_width is not None:
+            remaining = recipe.magnitude_width - value
+            value = -MAG * np.log(remaining / recipe.magnitude_width)
+            gradient = None if gradient is None else gradient * (MAG / remaining)
+            flags[(flags <= Flag.INTERPOLATED.value) & (remaining <= 0)] |= Flag.NO_MAGNITUDE.value
+        if (failed := flags > Flag.INTERPOLATED.value).any():
+            flags[failed] &= ~Flag.INTERPOLATED.value
+            value[failed] = np.nan
+        return Measurement(value, flags, gradient)
 
     def equivalent_width(self, recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
         """Return the index in Angstrom, and its flags."""
@@ -149,8 +178,8 @@ class Block:
             by_lines[continuum] = by_lines.get(continuum, 0) + by_line
         for continuum, by_line in by_lines.items():
             self.fit(continuum).solution.add_gradient(gradient, by_line)
-        if self._patch is not None:
-            self._patch.pull_back(gradient, np.asarray(self.pixels.sigma))
+        if self.patch is not None:
+            self.patch.pull_back(gradient, np.asarray(self.pixels.sigma))
         return gradient
 
     def covariance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -166,7 +195,8 @@ class Block:
         """Return the mean S/N of the good pixels in the bands, per observed Angstrom."""
         shares, sizes, totals = zip(*map(self.tally, recipe.bands), strict=True)
         width = np.dot([band.upper - band.lower for band in recipe.bands], shares)
-        return np.add.reduce(totals) / np.sqrt(np.add.reduce(sizes) * width * self.covers.stretch)
+        pixels = np.add.reduce(sizes) * self.redundancy
+        return np.add.reduce(totals) / np.sqrt(pixels * width * self.covers.stretch)
 
     def continuum(
         self, continuum: Continuum, wave: np.ndarray

@@ -23,6 +23,7 @@ class LeastSquares:
         fractions: Sequence[tuple[slice, np.ndarray]],
         data: Pixels,
         good: np.ndarray | None,
+        equal_weights: bool,
     ) -> None:
         self._parts = []
         normals, rights = [], []
@@ -30,7 +31,9 @@ class LeastSquares:
             if good is not None:
                 weight = weight * good[pixels]
             response = weight  # times sigma
-            if data.sigma is not None:
+            if data.sigma is not None and equal_weights:
+                response = weight * data.sigma[pixels]
+            elif data.sigma is not None:
                 response = weight / data.sigma[pixels]
                 weight = response / data.sigma[pixels]
             powers = all_powers[pixels]

@@ -16,7 +16,6 @@ class Cover(NamedTuple):
     pixels: slice
     overlap: np.ndarray  # of each pixel, in rest-frame Angstrom
     fraction: np.ndarray  # of each pixel
-    size: np.ndarray  # in pixels, fractions included
     ends: tuple[np.ndarray, np.ndarray]  # the first and last pixel touched
 
 
@@ -24,13 +23,13 @@ class Covers(dict[Band, Cover]):
     """
     The cover of each band on a run of pixels, computed when first asked for.
 
-    `stretch` is 1 + z in increasing order. Wavelengths are offsets from a central one, which
+    `stretch` is 1 + z. Wavelengths are offsets from a central one, which
     keeps the continuum's equations well conditioned.
     """
 
     def __init__(self, grid: Grid, window: slice, stretch: np.ndarray) -> None:
         wave, edges = grid.wave[window], grid.edges[window.start : window.stop + 1]
-        self.window = window
+        self.grid, self.window = grid, window
         self.edges, self.stretch = edges, stretch
         self.centre = (wave[0] + wave[-1]) / 2
         self.offset = wave - self.centre
@@ -40,15 +39,22 @@ class Covers(dict[Band, Cover]):
     def __missing__(self, band: Band) -> Cover:
         lower, upper = band.lower * self.stretch, band.upper * self.stretch
         first, last = self._inner_edges.searchsorted(lower), self._inner_edges.searchsorted(upper)
-        pixels = slice(first.item(0), last.item(-1) + 1)
-        edges = np.maximum(self.edges[pixels.start : pixels.stop + 1, None], lower)
-        np.minimum(edges, upper, out=edges)
-        overlap = edges[1:] - edges[:-1]
-        fraction = overlap / self._widths[pixels]
-        overlap *= band.width / (band.upper - band.lower) / self.stretch
-        self[band] = cover = Cover(
-            pixels, overlap, fraction, np.add.reduce(fraction), (first, last)
-        )
+        pixels = slice(first.item(first.argmin()), last.item(last.argmax()) + 1)
+        whole = self._widths[pixels] * (band.width / (band.upper - band.lower) / self.stretch)
+        cover = Cover(pixels, whole, np.ones(whole.shape), (first, last))
+        # Only the pixels near the ends are covered in part, in any of the spectra.
+        left, right = first.item(first.argmax()) + 1, last.item(last.argmin())
+        ends = [(pixels.start, pixels.stop)]
+        if len(lower) > 1 and left < right:
+            ends = [(pixels.start, left), (right, pixels.stop)]
+        for start, stop in ends:
+            edges = np.maximum(self.edges[start : stop + 1, None], lower)
+            np.minimum(edges, upper, out=edges)
+            rows = slice(start - pixels.start, stop - pixels.start)
+            fraction = np.subtract(edges[1:], edges[:-1], out=cover.fraction[rows])
+            fraction /= self._widths[start:stop]
+            whole[rows] *= fraction
+        self[band] = cover
         return cover
 
     def off(self, lower: float, upper: float) -> np.ndarray:

@@ -11,7 +11,8 @@ class Flag(enum.IntFlag):
     """
 
     INTERPOLATED = 1
-    """Bad pixels in a feature band were interpolated; the error includes this."""
+    """Bad pixels in a feature band were interpolated. The error has the noise of the pixels used,
+    but not what a straight line misses of the spectrum."""
     TOO_MASKED = 2
     """No value: too much of a feature band is bad, or there is nothing to interpolate from."""
     NO_CONTINUUM = 4
@@ -28,3 +29,19 @@ class Flag(enum.IntFlag):
     """No value: the file could not be read or measured; the ``problem`` column says why."""
     UNCORRECTED = 256
     """The measured value stands, but it has no broadening correction."""
+    NO_LINES = 512
+    """Doubtful: neither the triplet nor Paschen lines are seen at this redshift."""
+    SPIKE = 1024
+    """Doubtful: a band holds a spike, such as a cosmic ray, or fill values."""
+    LINE_INTERPOLATED = 2048
+    """Doubtful: bad pixels were interpolated across a line, which makes it too weak."""
+    CONTINUUM_BAND_LOST = 4096
+    """Doubtful: a continuum band has no good pixel, so the continuum is not the definition's."""
+    DOUBTFUL_ERRORS = 8192
+    """Doubtful: the spectrum's errors are far from the scatter of its pixels."""
+    NOISY = 16384
+    """Doubtful: the noise is so large that the value is biased, or its error is not linear."""
+
+
+NO_VALUE = sum(flag.value for flag in Flag if Flag.TOO_MASKED <= flag <= Flag.BAD_FILE)
+DOUBTFUL = sum(flag.value for flag in Flag if flag >= Flag.NO_LINES)

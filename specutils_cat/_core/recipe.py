@@ -18,6 +18,7 @@ class Band(NamedTuple):
 class Continuum(NamedTuple):
     bands: tuple[Band, ...]
     classical: bool
+    equal_weights: bool = False
 
 
 @dataclass(frozen=True)
@@ -26,10 +27,26 @@ class Recipe:
 
     features: tuple[tuple[Continuum, Band, float], ...]
     magnitude_width: float | None
+    # For the calcium indices: how much longer the spectrum's wavelengths are than those in air.
+    triplet_stretch: float | None = None
 
     @cached_property
     def bands(self) -> list[Band]:
         return sorted({b for sides, band, _ in self.features for b in (*sides.bands, band)})
+
+    @cached_property
+    def interpolated(self) -> list[Band]:
+        """The bands in which bad pixels are filled in, rather than left out."""
+        return [band for _, band, _ in self.features]
+
+    @cached_property
+    def continua(self) -> list[Continuum]:
+        return list(dict.fromkeys(sides for sides, _, _ in self.features))
+
+    @cached_property
+    def width(self) -> float:
+        """The index of a spectrum without flux in its features, in Angstrom."""
+        return sum(factor * band.width for _, band, factor in self.features)
 
     @cached_property
     def factors(self) -> np.ndarray:

@@ -6,16 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .block import Block
+from .checks import Inspection, doubts
+from .checks.lines import REACH
 from .cover import Covers
 from .flags import Flag
 from .recipe import Recipe
-from .shortcut import Shortcut
+from .shifts import FARTHEST_SHIFT, shift_term, shifted
 from .stack import Stack
 
-_BLOCK_SIZE = 300_000  # pixels times spectra
+_BLOCK_SIZE = 330_000  # pixels times spectra
 _SORT_SIZE = 32_768  # spectra sorted by redshift at a time, so that reads stay local
 _MARGIN = 3  # pixels beyond the bands, to interpolate from
-MAG = 2.5 / np.log(10)
 
 
 class Result(NamedTuple):
@@ -26,6 +27,7 @@ class Result(NamedTuple):
     snr: np.ndarray
     flags: np.ndarray
     covariance: np.ndarray | None  # (indices, indices, spectra)
+    shift_error: np.ndarray | None  # from the error of the redshift
 
 
 def run(
@@ -33,9 +35,12 @@ def run(
     recipes: Sequence[Recipe],
     redshift: np.ndarray,
     max_masked_fraction: float,
+    *,
     covariance: bool = False,
+    checks: bool = False,
+    redshift_error: np.ndarray | None = None,
 ) -> Result:
-    """Measure every recipe on every spectrum; `redshift` has one entry, or one for each."""
+    """Measure every recipe on every spectrum. Redshifts have one entry, or one for each."""
     shape = len(recipes), len(stack)
     result = Result(
         np.full(shape, np.nan),
@@ -43,24 +48,25 @@ def run(
         np.full(shape, np.nan),
         np.full(shape, Flag.NO_REDSHIFT.value, np.int16),
         np.full((len(recipes), *shape), np.nan) if covariance else None,
+        None if redshift_error is None else np.full(shape, np.nan),
     )
+    slack = 0.0
+    if redshift_error is not None:
+        slack = FARTHEST_SHIFT * np.nan_to_num(redshift_error).max()
 
     def measure(group: dict[int, Recipe], rows: np.ndarray, margin: int) -> None:
-        chosen, shortcut = [*group.values()], None
-        alike = len(redshift) == 1 < len(rows) and not covariance and Shortcut.suits(stack, chosen)
-        # The shortcut makes few calls, so smaller blocks pay; a mask will mostly rule it out.
-        size = _BLOCK_SIZE // 2 if alike and not stack.masks else _BLOCK_SIZE
-        for part, covers in _blocks(stack, chosen, rows, redshift, margin, size):
-            pixels = stack.pixels(part, covers.window)
-            if alike:
-                shortcut = shortcut or Shortcut(covers, chosen)
-                if found := shortcut(pixels):
-                    at = np.ix_(np.array([*group]), part)
-                    result.value[at], result.error[at], result.snr[at] = found
-                    result.flags[at] = 0
-                    continue
-            block = Block(pixels, covers, max_masked_fraction)
-            _fill(result, block, group, part)
+        span = _span([*group.values()], checks)
+        take = None
+        if len(redshift) > 1 and len(rows) > 1:
+            lower, upper = np.multiply(span, 1 + redshift[rows[[0, -1]]] + [-slack, slack])
+            # A pixel more, lest rounding put a block's window outside.
+            take = stack.reader(rows, stack.grid.window(lower, upper, margin + 1))
+        for part, covers in _blocks(stack, span, rows, redshift, slack, margin):
+            block = Block(stack.pixels(part, covers.window, take), covers, max_masked_fraction)
+            error = redshift_error
+            if error is not None and len(error) > 1:
+                error = error[part]
+            _fill(result, block, group, part, checks, error)
             if margin == _MARGIN and block.stranded.any():
                 measure(group, part[block.stranded], len(stack.grid.wave))
 
@@ -68,9 +74,10 @@ def run(
         # Having freed this much at once, glibc keeps the blocks' memory instead of mapping it anew.
         np.empty(30 * 2**20, np.uint8)
     groups = [dict(enumerate(recipes))] if covariance else _neighbours(recipes)
+    size = _SORT_SIZE // 3 if stack.is_axis_first else _SORT_SIZE
     with np.errstate(all="ignore"):
-        for start in range(0, len(stack), _SORT_SIZE):
-            rows = np.arange(start, min(start + _SORT_SIZE, len(stack)))
+        for start in range(0, len(stack), size):
+            rows = np.arange(start, min(start + size, len(stack)))
             if len(redshift) > 1:
                 # In redshift order, the spectra of a block have their bands on the same pixels.
                 rows = rows[np.argsort(redshift[rows])[: np.isfinite(redshift[rows]).sum()]]
@@ -81,8 +88,11 @@ def run(
     return result
 
 
-def _span(recipes: Sequence[Recipe]) -> tuple[float, float]:
-    return min(r.span[0] for r in recipes), max(r.span[1] for r in recipes)
+def _span(recipes: Sequence[Recipe], checks: bool) -> tuple[float, float]:
+    limits = [limit for recipe in recipes for limit in recipe.span]
+    if checks:
+        limits += [x * r.triplet_stretch for r in recipes if r.triplet_stretch for x in REACH]
+    return min(limits), max(limits)
 
 
 def _neighbours(recipes: Sequence[Recipe]) -> list[dict[int, Recipe]]:
@@ -99,19 +109,21 @@ def _neighbours(recipes: Sequence[Recipe]) -> list[dict[int, Recipe]]:
 
 def _blocks(
     stack: Stack,
-    recipes: list[Recipe],
+    span: tuple[float, float],
     rows: np.ndarray,
     redshift: np.ndarray,
+    slack: float,
     margin: int,
-    size: int,
 ) -> Iterator[tuple[np.ndarray, Covers]]:
     """Split `rows`, which are in redshift order, into blocks that fit the cache."""
-    lower, upper = _span(recipes)
+    lower, upper = span
 
     def locate(part: np.ndarray) -> tuple[slice, np.ndarray, int]:
         stretch = 1 + (redshift if len(redshift) == 1 else redshift[part])
-        window = stack.grid.window(lower * stretch[0], upper * stretch[-1], margin)
-        return window, stretch, max(size // (window.stop - window.start + 64), 1)
+        window = stack.grid.window(
+            lower * (stretch[0] - slack), upper * (stretch[-1] + slack), margin
+        )
+        return window, stretch, max(_BLOCK_SIZE // (window.stop - window.start + 64), 1)
 
     covers, count = None, 0
     while len(rows):
@@ -124,32 +136,33 @@ def _blocks(
         rows = rows[count:]
 
 
-def _fill(result: Result, block: Block, group: dict[int, Recipe], rows: np.ndarray) -> None:
-    gradients = {}
+def _fill(
+    result: Result,
+    block: Block,
+    group: dict[int, Recipe],
+    rows: np.ndarray,
+    checks: bool,
+    redshift_error: np.ndarray | None,
+) -> None:
+    gradients, inspection = {}, Inspection(block)
+    others = [] if redshift_error is None else shifted(block, redshift_error)
     for position, recipe in group.items():
-        value, flags = block.equivalent_width(recipe)
-        scale = np.ones(len(rows))
-        if recipe.magnitude_width is not None:
-            remaining = recipe.magnitude_width - value
-            value, scale = -MAG * np.log(remaining / recipe.magnitude_width), MAG / remaining
-            flags |= (
-                (flags <= Flag.INTERPOLATED.value) & (remaining <= 0)
-            ) * Flag.NO_MAGNITUDE.value
-        failed = flags > Flag.INTERPOLATED.value
-        if failed.any():
-            flags[failed] &= ~Flag.INTERPOLATED.value
-            value[failed] = scale[failed] = np.nan
-        result.value[position, rows], result.flags[position, rows] = value, flags
-        if block.pixels.sigma is None:
-            continue
-        gradient = block.gradient(recipe)
-        variance = block.covariance(gradient, gradient) * scale**2
-        if (variance < 0).any():
-            raise ValueError("This correlation gives a negative variance, so no noise has it.")
-        result.error[position, rows] = np.sqrt(variance)
-        result.snr[position, rows] = np.where(failed, np.nan, block.signal_to_noise(recipe))
-        if result.covariance is not None:
-            gradients[position] = gradient * scale
+        value, flags, gradient = found = block.measure(recipe)
+        result.value[position, rows] = inspection.value = value
+        if gradient is not None:
+            variance = block.covariance(gradient, gradient)
+            if (variance < 0).any():
+                raise ValueError("This correlation gives a negative variance, so no noise has it.")
+            lost = 0 * value  # NaN where there is no value
+            result.error[position, rows] = inspection.error = np.sqrt(variance) + lost
+            result.snr[position, rows] = block.signal_to_noise(recipe) + lost
+        if checks:
+            flags |= doubts(inspection, recipe) * (flags <= Flag.INTERPOLATED.value)
+        result.flags[position, rows] = flags
+        if result.shift_error is not None:
+            result.shift_error[position, rows] = shift_term(found, others, recipe)
+        if result.covariance is not None and gradient is not None:
+            gradients[position] = gradient + lost
             for other, second in gradients.items():
                 pair = block.covariance(gradients[position], second)
                 result.covariance[position, other, rows] = pair

@@ -141,7 +141,7 @@ class Raw:
             # Passing even None stops specutils from reading a whole cube to look for NaN.
             mask=None if self.mask is None else arranged(self.mask),
             redshift=self.redshift or None,
-            meta=self.all_labels.meta(self.extra),
+            meta=self.all_labels.stamped(self.flux).meta(self.extra),
             **layout,
         )
 

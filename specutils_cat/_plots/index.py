@@ -8,15 +8,20 @@ import numpy as np
 from specutils import Spectrum
 
 from .._analysis.details import IndexDetails, index_details
+from .._analysis.doubts import flag_words
 from .._analysis.options import Options, takes_options
+from .._core.flags import DOUBTFUL
 from .._definitions.catalog import IndexLike, get_index
+from .._definitions.published import WATER_BAND
 from .._labels import Labels
 from .._types import Axes
 from .style import (
     CREAM,
+    GREEN,
     GREY,
     PALE_ORANGE,
     PURPLE,
+    RED,
     SKY,
     VERMILION,
     display_name,
@@ -69,6 +74,7 @@ def plot_index(
                 zorder=3,
             )
     _set_limits(ax, details)
+    _draw_doubts(ax, details)
 
     name, unit = display_name(get_index(index).name), details.spectrum.flux.unit
     result = f"{name}: no value" if details.problem else f"{name} = {value_text(details.value)}"
@@ -101,9 +107,10 @@ def plot_index(
         columnspacing=1.1,
         handletextpad=0.5,
     )
-    if details.problem:
+    doubts = [flag_words(flag) for flag in details.flags if flag & DOUBTFUL]
+    if details.problem or doubts:
         box = {"facecolor": "white", "alpha": 0.9, "edgecolor": GREY}
-        text = textwrap.fill(details.problem, 90)
+        text = textwrap.fill(details.problem or f"Doubtful: {'; '.join(doubts)}", 90)
         ax.text(
             0.5,
             0.96,
@@ -132,6 +139,19 @@ def _draw_bands(ax: Any, details: IndexDetails) -> None:
             # Opaque and beneath the rest, since PDF viewers lose a translucent hatch.
             style = {"facecolor": CREAM, "edgecolor": PALE_ORANGE, "hatch": "//", "zorder": 0.9}
         ax.axvspan(*limits, linewidth=0.5, label=label, **style)
+
+
+def _draw_doubts(ax: Any, details: IndexDetails) -> None:
+    lower, upper = ax.get_xlim()
+    if lower < WATER_BAND[1] and upper > WATER_BAND[0]:
+        style = {"facecolor": (GREEN, 0.13), "linewidth": 0, "zorder": 0.95}
+        ax.axvspan(
+            max(lower, WATER_BAND[0]), min(upper, WATER_BAND[1]), label="telluric water", **style
+        )
+    for limits in () if details.suspects is None else details.suspects.value:
+        ring = {"facecolor": "none", "edgecolor": RED, "linestyle": "--", "linewidth": 1}
+        ax.axvspan(limits[0] - 1.5, limits[1] + 1.5, label="suspect", zorder=5, **ring)
+    ax.set_xlim(lower, upper)
 
 
 def _draw_pixels(ax: Any, spectrum: Spectrum) -> None:

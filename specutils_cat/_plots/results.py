@@ -49,7 +49,7 @@ def plot_cat_pat(
         )
     ax = new_axes((6, 5)) if ax is None else ax
     if library is not None:
-        _draw_library(ax, library.measure(["CaT", "PaT"]))
+        _draw_library(ax, library.measure(["CaT", "PaT"], checks=False))
     if table is not None:
         x, y, x_error, y_error = (_values(table, n) for n in ("PaT", "CaT", "PaT_err", "CaT_err"))
         x_error, y_error = np.nan_to_num([x_error, y_error])

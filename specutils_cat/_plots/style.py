@@ -8,6 +8,7 @@ import numpy as np
 
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
 SKY, ORANGE, VERMILION, PURPLE, GREY = "#56B4E9", "#E69F00", "#D55E00", "#CC79A7", "#999999"
+GREEN, RED = "#009E73", "#B2182B"
 CREAM, PALE_ORANGE = "#FCF2DB", "#F1CA75"  # tints of ORANGE
 
 

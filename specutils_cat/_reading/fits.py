@@ -34,6 +34,8 @@ def read_fits(source: Source, hints: Hints) -> Raw:
         labels = raw.labels
         header = labels.header = labels.header or file.header(0)
         cards = header if "XTENSION" in header else file.units[0]
+        if "CATRES" in cards or "CATCORR" in cards:
+            labels.with_cards()
         labels.name = labels.name or str(cards.get("OBJECT", "")).strip() or None
         labels.medium = labels.medium or documented_medium(formats, cards)
         for each in reversed(formats):

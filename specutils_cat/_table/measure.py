@@ -10,6 +10,7 @@ from .._analysis.explain import warn_assumptions
 from .._analysis.options import Options, takes_options
 from .._analysis.prepare import prepare
 from .._calibration.published import LIBRARY_SIGMA
+from .._calibration.redshift import SEARCH_RANGE
 from .._definitions.catalog import Indices
 from .._types import Numbers, Redshifts
 from .given import Given
@@ -21,6 +22,8 @@ def measure_indices(
     spectra: Spectra,
     indices: Indices = None,
     *,
+    fit_redshift: bool = False,
+    search_range: Numbers = SEARCH_RANGE,
     redshift_error: Redshifts | Literal["file"] | None = None,
     sigma: Numbers | Literal["file"] | None = None,
     sigma_error: Numbers | None = None,
@@ -39,6 +42,11 @@ def measure_indices(
         Of any dimension; rows follow the spectra in C order.
     indices : list of str or index definitions, optional
         Default: CaT, PaT and CaT*.
+    fit_redshift : bool, optional
+        Take the redshift as a guess, and fit it with `fit_redshift` and any ``template``. Adds
+        ``redshift_err``, and its term to the errors.
+    search_range : float or `~astropy.units.Quantity`, optional
+        Of that fit, in km/s.
     redshift_error : float, array or `~astropy.units.Quantity`, optional
         Adds ``NAME_err_rv`` and ``NAME_err_total``; see `error_budget`. ``"file"`` takes the
         survey's own.
@@ -61,6 +69,15 @@ def measure_indices(
     """
     sample = prepare(spectra, **options)
     given = Given(redshift_error, sigma, sigma_error, resolving_power)
-    plan = make_plan(indices, sample.unit, given, spectral_type, template, target_sigma)
-    warn_assumptions(sample)
+    plan = make_plan(
+        indices,
+        sample.unit,
+        given,
+        spectral_type,
+        template,
+        target_sigma,
+        fit_redshift,
+        search_range,
+    )
+    warn_assumptions(sample, guessed=fit_redshift)
     return plan.table(plan.measure(sample, given), options)

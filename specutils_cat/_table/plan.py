@@ -9,11 +9,13 @@ import numpy as np
 from astropy.table import QTable
 from specutils import Spectrum
 
+from .._analysis.doubts import warn_doubts
 from .._analysis.explain import warn_no_values
 from .._analysis.sample import Sample
 from .._calibration.broadening import Correction, NotCalibratedError, find_correction
-from .._calibration.budget import velocity_term, warn_lost_terms
+from .._calibration.budget import redshift_spread, warn_lost_terms
 from .._calibration.published import LIBRARY_SIGMA
+from .._calibration.redshift import Search
 from .._core.flags import Flag
 from .._definitions.catalog import Indices, get_indices
 from .._definitions.index import Index, result_unit
@@ -42,6 +44,7 @@ class Plan:
     indices: tuple[Index, ...]
     unit: Any
     with_velocity: bool
+    search: Search | None
     corrections: tuple[Correction | None, ...] | None
     target_sigma: np.ndarray
     record: Mapping[str, Any]
@@ -54,27 +57,30 @@ class Plan:
 
     def measure(self, sample: Sample, given: Given) -> Columns:
         """Return plain columns. Nothing warns here, so that it can run on a worker."""
-        result = sample.measure(self.indices)
+        spread, fitted = redshift_spread(sample, given.redshift_errors(sample)), {}
+        if self.search:
+            redshift, fitted["redshift_err"] = self.search(sample)
+            spread = np.hypot(fitted["redshift_err"], 0 if spread is None else spread)
+            sample = sample.at(redshift)
+        result = sample.measure(self.indices, redshift_error=spread)
         columns = {
             "name": np.concatenate([part.names for part in sample.parts]),
             "redshift": sample.redshift,
+            **fitted,
             "medium": sample.spread([part.medium for part in sample.parts]),
         }
         fields, error = [result.value, result.error, result.snr, result.flags], result.error
-        if self.with_velocity:
-            velocity = velocity_term(
-                sample, self.indices, result.value, given.redshift_errors(sample)
-            )
+        if (velocity := result.shift_error) is not None:
             error = np.hypot(error, velocity)
             fields += [velocity, error]
         if self.corrections is not None:
             centre = float(np.mean([index._span for index in self.indices]))
-            sigma, spread = given.dispersions(sample, centre)
+            sigma, sigma_error = given.dispersions(sample, centre)
             corrected = np.full((2, *error.shape), np.nan)
             for row, correction in enumerate(self.corrections):
                 if correction:
                     corrected[:, row] = correction.apply(
-                        result.value[row], error[row], sigma, spread, self.target_sigma
+                        result.value[row], error[row], sigma, sigma_error, self.target_sigma
                     )
             result.flags[np.isfinite(result.value) & np.isnan(corrected[0])] |= (
                 Flag.UNCORRECTED.value
@@ -92,7 +98,10 @@ class Plan:
         def stacked(suffix: str) -> np.ndarray:
             return np.array([columns[index.name + suffix] for index in self.indices])
 
-        warn_no_values(self.indices, stacked("_flags"))
+        warn_no_values(
+            self.indices, stacked("_flags"), self.search.failure if self.search else None
+        )
+        warn_doubts(self.indices, stacked("_flags"), columns.get("file"))
         if self.with_velocity:
             warn_lost_terms(stacked(""), stacked("_err_rv"))
         if from_file(self.record.get("sigma"), "sigma"):
@@ -126,22 +135,31 @@ def make_plan(
     spectral_type: str | None,
     template: Spectrum | None,
     target_sigma: Any,
+    fit_redshift: bool,
+    search_range: Any,
 ) -> Plan:
     chosen, target = get_indices(indices), plain(target_sigma, KM_S, "target_sigma")
     record: dict[str, Any] = {"redshift_error": given.redshift_error}
-    corrections = None
+    corrections = search = None
+    if fit_redshift:
+        search = Search(template, search_range)
+        record |= {"fit_redshift": True, "search_range": search.range}
     if given.sigma is not None:
         if target.ndim:
             raise ValueError("A table is corrected to one target_sigma; give a single value.")
-        corrections = _corrections(chosen, spectral_type, template, unit)
+        # With a spectral type, the template is only for the redshift.
+        source = None if search and spectral_type else template
+        corrections = _corrections(chosen, spectral_type, source, unit)
         polynomials = {c.name: c.polynomial.coef.tolist() for c in corrections if c}
         record |= given._asdict() | {"spectral_type": spectral_type}
         record |= {"target_sigma": float(target), "polynomials": polynomials}
     elif (target != LIBRARY_SIGMA).any() or not (
-        given.sigma_error is given.resolving_power is spectral_type is template is None
+        given.sigma_error is given.resolving_power is spectral_type is None
+        and (template is None or search)
     ):
         raise ValueError("A broadening correction needs sigma=..., the total dispersion in km/s.")
-    plan = Plan(chosen, unit, given.redshift_error is not None, corrections, target, record)
+    with_velocity = fit_redshift or given.redshift_error is not None
+    plan = Plan(chosen, unit, with_velocity, search, corrections, target, record)
 
     names = [*_OTHER_COLUMNS, *(index.name + s for index in chosen for s in plan.suffixes)]
     # FITS ignores the case of column names.

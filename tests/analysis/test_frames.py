@@ -46,7 +46,7 @@ def test_a_bare_wave_axis_is_vacuum_with_a_warning(tmp_path):
 def test_the_spectrums_own_redshift_is_a_label_that_the_argument_overrides():
     star = spectrum(wave=WAVE * 1.02, redshift=0.02, meta={"medium": "air"})
     assert u.isclose(sc.cat(star), sc.cat(spectrum()))
-    assert sc.measure_indices(star, redshift=0.021)["redshift"][0] == 0.021
+    assert sc.measure_indices(star, redshift=0.0201)["redshift"][0] == 0.0201
 
 
 def test_velocities_are_converted_relativistically():
@@ -57,7 +57,7 @@ def test_velocities_are_converted_relativistically():
 
 
 def test_a_slice_does_not_take_the_redshifts_of_other_rows():
-    stars = spectrum([FLUX] * 3 * u.one, meta={"medium": "air", "row_redshifts": [0, 1e-3, 2e-3]})
-    assert list(sc.measure_indices(stars)["redshift"]) == [0, 1e-3, 2e-3]
+    stars = spectrum([FLUX] * 3 * u.one, meta={"medium": "air", "row_redshifts": [0, 1e-4, 2e-4]})
+    assert list(sc.measure_indices(stars)["redshift"]) == [0, 1e-4, 2e-4]
     with pytest.raises(ValueError, match="slicing does not select"):
         sc.cat(stars[1])

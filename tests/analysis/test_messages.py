@@ -80,8 +80,9 @@ def test_no_value_raises_for_one_spectrum_and_flags_among_many(star, message, fl
 
 
 def test_max_masked_fraction_can_be_raised():
-    result = sc.cat(spectrum(mask=abs(WAVE - 8542) < 6), max_masked_fraction=0.35)
-    assert result.index_flags == sc.Flag.INTERPOLATED
+    with pytest.warns(sc.QualityWarning, match="across a line"):
+        result = sc.cat(spectrum(mask=abs(WAVE - 8542) < 6), max_masked_fraction=0.35)
+    assert result.index_flags == sc.Flag.INTERPOLATED | sc.Flag.LINE_INTERPOLATED
 
 
 def test_a_gaia_rvs_spectrum_is_told_which_bands_it_misses():

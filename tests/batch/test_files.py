@@ -22,7 +22,7 @@ import specutils_cat as sc
 
 pytestmark = pytest.mark.filterwarnings("ignore::specutils_cat.NoValueWarning")
 SPAWN = multiprocessing.get_context("spawn")
-REDSHIFTS = np.linspace(0, 0.002, 70)
+REDSHIFTS = np.linspace(0, 0.0003, 70)
 
 
 @pytest.fixture

@@ -45,7 +45,7 @@ def test_maps_follow_the_velocity_field_and_keep_the_sky():
 
 
 def test_a_velocity_map_without_a_systemic_redshift_warns():
-    cube = sc.read_spectrum(write_cube("cube.fits"))
+    cube = sc.read_spectrum(write_cube("cube.fits", VELOCITY))
     with pytest.warns(sc.AssumptionWarning, match="redshift=0"):
         sc.measure_maps(cube, velocity=VELOCITY)
     with pytest.raises(ValueError, match=r"velocity has shape \(5, 4\)"):
@@ -73,7 +73,7 @@ def test_the_command(capsys):
 def test_a_large_cube_stays_on_disk():
     flux = np.broadcast_to(FLUX.astype("f4")[:, None, None], (790, 150, 150))
     cards = SKY | {"CTYPE3": "AWAV", "CRVAL3": 8348.85, "CD3_3": 0.85, "CDELT1": None}
-    write_fits("big.fits", image(flux, "DATA", **cards), image(flux, "STAT", **cards))
+    write_fits("big.fits", image(flux, "DATA", **cards), image(1e-4 * flux, "STAT", **cards))
     tracemalloc.start()
     maps = sc.measure_maps(sc.read_spectrum("big.fits"), redshift=0)
     peak = tracemalloc.get_traced_memory()[1]

@@ -99,7 +99,10 @@ def test_a_template_gives_the_closed_form_for_a_gaussian_line():
 def test_a_template_in_which_the_index_vanishes_is_refused():
     with pytest.raises(ValueError, match="no factor corrects it"):
         sc.broadening_polynomial(
-            "Pa1", template=spectrum(np.ones(790), meta=sc.synthetic_star().meta)
+            "Pa1",
+            template=spectrum(
+                np.ones(790), meta={"medium": "air", "rest_frame": True, "resolution": 1.5 * u.AA}
+            ),
         )
 
 
@@ -126,10 +129,8 @@ def test_errors_on_a_smoothed_spectrum_match_monte_carlo(steps):
     noisy, before = np.random.default_rng(0).normal(FLUX, ERROR, (10_000, 790)), 0
     for fwhm in steps:
         star, width = sc.broaden(star, fwhm * u.AA), np.sqrt(fwhm**2 - before**2) / FWHM / 0.85
-        noisy, before = (
-            gaussian_filter1d(noisy * ~mask, width) / gaussian_filter1d(1.0 - mask, width),
-            fwhm,
-        )
+        filled = [np.interp(WAVE, WAVE[~mask], row[~mask]) for row in noisy]
+        noisy, before = gaussian_filter1d(filled, width), fwhm
     assert_allclose(star.uncertainty.array[20:-20], noisy.std(axis=0)[20:-20], 0.04)
     for name in ("CaT", "CaT_star"):
         scatter = slow.values(slow.INDICES[name], WAVE, noisy, noisy.std(axis=0), ~mask).std()
@@ -177,3 +178,30 @@ def test_a_synthetic_galaxy_absorbs_as_much_light_as_its_star():
     absorbed = [np.sum(1 - each.data / continuum) for each in (star, galaxy)]
     assert absorbed[1] == pytest.approx(absorbed[0], rel=2e-3)
     assert galaxy.data.min() > star.data.min() + 0.2
+
+
+def test_a_cubic_that_misfits_says_so():
+    index = sc.GenericIndex("core", [8599, 8601] * u.AA, [(8450, 8470), (8730, 8750)] * u.AA)
+    meta = {"medium": "air", "rest_frame": True, "resolution": 22.2 * KM_S}
+    template = spectrum(1 - 0.5 * np.exp(-0.5 * ((WAVE - 8600) / 0.9) ** 2), meta=meta)
+    with pytest.warns(sc.CalibrationWarning, match="A cubic follows"):
+        sc.broadening_polynomial(index, template=template)
+
+
+def test_a_column_brings_the_error_beside_it():
+    table = sc.measure_indices([sc.synthetic_star(snr=20, sigma=200)] * 2)
+    options = {"spectral_type": "M0", "sigma_error": 15}
+    found = sc.correct_broadening(table["CaT_star"], "CaT*", 200, **options)
+    given = table["CaT_star"].value, "CaT*", 200
+    explicit = sc.correct_broadening(*given, uncertainty=table["CaT_star_err"], **options)
+    assert_allclose(pair(found), pair(explicit))
+    assert (found.uncertainty > 0.7 * u.AA).all()
+    with pytest.warns(sc.CaTWarning, match="no uncertainty"):
+        assert np.isnan(sc.correct_broadening(*given, **options).uncertainty).all()
+
+
+def test_masked_pixels_are_filled_before_smoothing():
+    mask, options = abs(WAVE - 8546) < 2, {"resolution": 200 * KM_S, "current": 22.2 * KM_S}
+    filled = spectrum(np.interp(WAVE, WAVE[~mask], FLUX[~mask]))
+    broad = sc.broaden(spectrum(mask=mask), **options)
+    assert_allclose(broad.data, sc.broaden(filled, **options).data, 1e-9)

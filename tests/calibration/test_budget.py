@@ -83,7 +83,7 @@ def test_the_flux_calibration_term_and_the_total():
     ]
     budget = sc.error_budget(spectrum(), "CaT", response_curves=responses, redshift_error=3e-4)
     assert budget.flux_calibration.value == pytest.approx(np.std(values, ddof=1), rel=1e-3)
-    assert budget.photon == sc.cat(spectrum()).uncertainty
+    assert u.isclose(budget.photon, sc.cat(spectrum()).uncertainty, 1e-12)
     assert u.isclose(
         budget.total**2, budget.photon**2 + budget.radial_velocity**2 + budget.flux_calibration**2
     )
@@ -170,3 +170,38 @@ def test_combine_refuses_unlike_spectra():
     ]:
         with pytest.raises(ValueError, match=f"Spectrum 2 .*{message}"):
             sc.combine_spectra([spectrum(), other])
+
+
+@pytest.mark.parametrize("count", [3, 10])
+def test_the_offset_of_a_few_stars_covers_the_truth(count):
+    runs = np.random.default_rng(0).normal(5, 0.3, (600, 2, count))
+    offsets = [sc.compare_runs(*r, uncertainty=0.3, reference_uncertainty=0.3).offset for r in runs]
+    value, error = np.transpose([pair(offset) for offset in offsets])
+    assert error.min() >= 0.3 * np.sqrt(2 / count) - 1e-9
+    assert 0.6 < np.mean(abs(value) < error) < 0.76
+
+
+def test_the_velocity_term_leaves_out_photon_noise():
+    flux, error = sc.synthetic_star().data, sc.synthetic_star(snr=10).uncertainty.array
+    noisy = np.random.default_rng(0).normal(flux, error, (2000, 790))
+    options = {"redshift_error": 100 * u.km / u.s, "checks": False}
+    clean = sc.error_budget(spectrum(flux, error / 1000), "CaT_AZ", **options).radial_velocity
+    found = sc.error_budget(spectrum(noisy, error), "CaT_AZ", **options)
+    assert np.median(found.radial_velocity) < 1.3 * clean
+    truth = sc.cat_star(spectrum(flux, error))
+    redshift = np.random.default_rng(1).normal(0, 100 / 299792.458, 2000)
+    found = sc.error_budget(spectrum(noisy, error), "CaT_star", redshift=redshift, **options)
+    assert 0.6 < np.mean(abs(found.value - truth) < found.total) < 0.76
+
+
+def test_combine_compares_levels_under_any_masks():
+    blue = WAVE < 8650
+    for masks in [(blue, ~blue), (WAVE < 8500, WAVE > 8800)]:
+        sc.combine_spectra([spectrum(mask=mask) for mask in masks])
+        with pytest.warns(sc.CaTWarning, match="Scale the spectra"):
+            sc.combine_spectra([spectrum(mask=masks[0]), spectrum(2 * FLUX, mask=masks[1])])
+
+
+def test_combine_refuses_unlike_resolutions():
+    with pytest.raises(ValueError, match="Spectrum 2 has another resolution.*broaden"):
+        sc.combine_spectra([sc.synthetic_star(), sc.synthetic_star(sigma=150)])

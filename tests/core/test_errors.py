@@ -10,6 +10,8 @@ from synthetic import ERROR, FLUX, WAVE, spectrum, star_error, star_flux
 
 import specutils_cat as sc
 
+# The arithmetic must hold on spectra that the checks would doubt, too.
+pytestmark = pytest.mark.filterwarnings("ignore::specutils_cat.QualityWarning")
 OVERLAPPING = [
     ([(8520, 8560), (8540, 8580)], [1, -0.5], [(8500, 8530), (8525, 8545), (8570, 8600)], False)
 ]

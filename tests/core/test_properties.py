@@ -6,6 +6,7 @@ import pytest
 import slow
 import specutils
 from astropy.nddata import InverseVariance, StdDevUncertainty, VarianceUncertainty
+from astropy.table import vstack
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -16,6 +17,8 @@ from synthetic import ERROR, FLUX, REST, WAVE, pair, spectrum, star_error, star_
 import specutils_cat as sc
 from specutils_cat._core import run
 
+# The arithmetic must hold on spectra that the checks would doubt, too.
+pytestmark = pytest.mark.filterwarnings("ignore::specutils_cat.QualityWarning")
 FLAM = u.Unit("erg / (s cm2 Angstrom)")
 EXPECTED = slow.measure(slow.INDICES["CaT_star"], WAVE, FLUX, ERROR)
 SEEDS = st.integers(0, 2**32 - 1)
@@ -140,7 +143,10 @@ def test_a_batch_equals_its_rows(monkeypatch, seed, block_size):
     redshift[[1, 4]], mask[2], flux[3] = (np.nan, 0.2), True, -flux[3]
     batch = sc.measure_indices(spectrum(flux, error, wave, mask=mask), redshift=redshift)
     singles = [spectrum(flux[n], error[n], wave, mask=mask[n]) for n in range(10)]
-    rows = sc.measure_indices(singles, redshift=redshift)
+    rows = vstack(
+        [sc.measure_indices(singles[n], redshift=redshift[n]) for n in range(10)],
+        metadata_conflicts="silent",
+    )
     for name in ("CaT", "PaT", "CaT_star"):
         assert_array_equal(batch[f"{name}_flags"], rows[f"{name}_flags"])
         for column in (name, f"{name}_err", f"{name}_snr"):
@@ -152,11 +158,10 @@ BANDS = st.tuples(st.floats(8450, 8800), st.floats(1, 60)).map(lambda b: (b[0], 
 
 @settings(max_examples=20)
 @given(SEEDS, st.lists(BANDS, min_size=1, max_size=4), BANDS, st.floats(-2, 2))
-def test_the_shortcut_equals_the_slow_path_on_any_bands(monkeypatch, seed, features, side, factor):
+def test_any_bands_equal_the_slow_path(seed, features, side, factor):
     wave, flux, error, _, (redshift, *_) = random_stack(seed, 3, 0)
     sides, factors = [(8420, 8440), side, (8815, 8840)], [1, factor, 0.5, -1][: len(features)]
     index = sc.GenericIndex("own", features * u.AA, sides * u.AA, factors=factors)
-    monkeypatch.setattr(run, "Block", None)  # so that only the shortcut can answer
     result = sc.line_index(spectrum(flux, error, wave), index, redshift=redshift / 4)
     for n in range(3):
         terms = [(features, factors, sides, False)]
@@ -171,11 +176,13 @@ def test_the_shortcut_equals_the_slow_path_on_any_bands(monkeypatch, seed, featu
     ids=str,
 )
 def test_a_batch_at_one_redshift_equals_its_rows(monkeypatch, options):
-    monkeypatch.setattr(run, "_BLOCK_SIZE", 1200)  # blocks for the shortcut, and ones it declines
+    monkeypatch.setattr(run, "_BLOCK_SIZE", 1200)  # clean blocks, and ones with faults
     wave, flux, error, _, _ = random_stack(0, 12, 0)
     flux[3], flux[7, 70] = -flux[3], np.nan
     options = {"redshift": 0} | options
     batch = sc.measure_indices(spectrum(flux, error, wave), **options)
-    rows = sc.measure_indices([spectrum(flux[n], error[n], wave) for n in range(12)], **options)
+    rows = vstack(
+        [sc.measure_indices(spectrum(flux[n], error[n], wave), **options) for n in range(12)]
+    )
     for column in batch.colnames[3:]:
         assert_allclose(np.asarray(batch[column]), np.asarray(rows[column]), 1e-9, 1e-10)

@@ -11,6 +11,8 @@ from synthetic import ERROR, FLUX, REST, WAVE, pair, spectrum, star_flux
 
 import specutils_cat as sc
 
+# The arithmetic must hold on spectra that the checks would doubt, too.
+pytestmark = pytest.mark.filterwarnings("ignore::specutils_cat.QualityWarning")
 FINE = np.arange(8400.25, 8900, 0.5)  # pixel edges on whole Angstroms
 SLOPE = 2 + 1e-3 * (FINE - 8600)
 CLASSICAL = sc.ClassicalIndex("c", [8522, 8562] * u.AA, [[8474, 8484], [8619, 8642]] * u.AA)
@@ -103,7 +105,7 @@ def test_bad_pixels_are_interpolated_in_features_and_dropped_in_continua(fault):
         star = spectrum(flux[~bad], error[~bad], WAVE[~bad])
     result = sc.cat(star)
     assert_allclose(pair(result), slow.measure(slow.INDICES["CaT"], WAVE, FLUX, ERROR, bad), 1e-6)
-    assert result.index_flags == sc.Flag.INTERPOLATED
+    assert result.index_flags == sc.Flag.INTERPOLATED | sc.Flag.LINE_INTERPOLATED
     assert sc.pat(star).index_flags == 0
 
 

@@ -170,3 +170,27 @@ def test_rows_belong_together_whatever_the_case_of_their_name(tmp_path):
     (tmp_path / "a.csv").write_text("\n".join(["name,role,lower,upper", *rows]))
     expected = sc.GenericIndex("Ab", [8522, 8562] * u.AA, [[8474, 8484], [8563, 8577]] * u.AA)
     assert sc.load_indices(tmp_path / "a.csv") == [expected]
+
+
+# The paper's table of earlier indices: feature, blue band, red band.
+EARLIER = """
+Ca1_JAJ 8483 8511 8633 8637 8903 8907; Ca2_JAJ 8517 8559 8633 8637 8903 8907;
+Ca3_JAJ 8634 8683 8633 8637 8903 8907; Ca1_BA 8476 8520 8040 8160 8786 8844;
+Ca2_BA 8520 8564 8040 8160 8786 8844; Ca3_BA 8640 8700 8040 8160 8786 8844;
+Ca1_AZ 8490 8506 8474 8489 8521 8531; Ca2_AZ 8532 8552 8521 8531 8555 8595;
+Ca3_AZ 8653 8671 8626 8650 8695 8725; Ca1_DTT 8483 8513 8447.5 8462.5 8842.5 8857.5;
+Ca2_DTT 8527 8557 8447.5 8462.5 8842.5 8857.5; Ca3_DTT 8647 8677 8447.5 8462.5 8842.5 8857.5;
+Ca1_ZHO 8488 8508 8447 8462 8631 8644; Ca2_ZHO 8532 8552 8447 8462 8631 8644;
+Ca3_ZHO 8652 8672 8447 8462 8631 8644; Ca2_AD 8532 8552 8474 8489 8559 8595;
+Ca3_AD 8653 8671 8626 8647 8695 8754; Ca1_DH 8483 8511 8559 8634 8683 8758;
+Ca2_DH 8517 8559 8559 8634 8683 8758; Ca3_DH 8634 8683 8559 8634 8683 8758;
+Ca1_RHS 8490 8506 8346 8489 8563 8642; Ca2_RHS 8532 8552 8346 8489 8563 8642;
+Ca3_RHS 8653 8671 8563 8642 8697 8754
+"""
+
+
+@pytest.mark.parametrize("row", [r.split() for r in EARLIER.split(";")], ids=lambda row: row[0])
+def test_the_bands_of_the_earlier_systems(row):
+    index = sc.get_index(row[0])
+    bands = [*index.features.subregions, *index.continuum.subregions]
+    assert [limit.value for band in bands for limit in band] == list(map(float, row[1:]))

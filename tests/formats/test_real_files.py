@@ -12,6 +12,8 @@ import specutils_cat as sc
 pytestmark = [
     pytest.mark.filterwarnings("ignore::specutils_cat.NoValueWarning"),
     pytest.mark.filterwarnings("ignore:divide by zero"),
+    # Not all are measured at their redshift here; test_checks.py does that.
+    pytest.mark.filterwarnings("ignore::specutils_cat.QualityWarning"),
 ]
 SDSS = "spec-0266-51602-0001"
 

@@ -105,7 +105,7 @@ def test_a_cube_keeps_its_sky(logarithmic):
     assert_allclose(cube.spectral_axis.to_value(u.AA), LOG_WAVE if logarithmic else WAVE, 1e-11)
     assert_allclose(cube.wcs.celestial.pixel_to_world_values(1, 2), [20, -29.9998])
     with pytest.warns(sc.AssumptionWarning, match="Assumed air"):
-        assert sc.cat(cube, redshift=0).shape == (4, 5)
+        assert sc.cat(cube, redshift=0, checks=False).shape == (4, 5)
 
 
 @pytest.mark.parametrize("in_one_row", [False, True])

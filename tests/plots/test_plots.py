@@ -89,7 +89,7 @@ def test_the_diagram(here):
 
 def test_a_map(here):
     maps = sc.measure_maps(
-        sc.read_spectrum(write_cube("cube.fits", np.arange(20.0).reshape(4, 5) * 30)), redshift=0
+        sc.read_spectrum(write_cube("cube.fits", np.arange(20.0).reshape(4, 5) * 5)), redshift=0
     )
     ax = sc.plot_map(maps, "CaT*")
     ax.figure.canvas.draw()
@@ -100,3 +100,14 @@ def test_a_map(here):
     assert label.get_window_extent().x1 <= ax.figure.bbox.x1
     with pytest.raises(ValueError, match="no map 'Mgb', only redshift, CaT"):
         sc.plot_map(maps, "Mgb")
+
+
+def test_what_the_checks_found_is_marked_and_the_water_band_shaded():
+    flux = np.where(np.arange(790) == 300, 3, FLUX)
+    with pytest.warns(sc.QualityWarning):
+        ax = sc.plot_index(spectrum(flux, wave=WAVE * 1.02, redshift=0.02))
+    (mark,), (water,) = (labelled(ax.patches, name) for name in ("suspect", "telluric water"))
+    assert 0 < WAVE[300] * 1.02 - mark.get_x() < mark.get_width() < 5
+    assert water.get_x() == 8940
+    assert "spike" in ax.texts[0].get_text()
+    assert not labelled(sc.plot_index(spectrum()).patches, "telluric water")

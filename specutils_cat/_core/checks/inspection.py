@@ -1,0 +1,84 @@
+"""What the checks of one block share."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..block import Block
+
+Found = TypeVar("Found")
+
+_FEWEST = 15  # second differences, for a scatter worth the name
+_MEDIAN = 0.6745 * np.sqrt(6)  # of their size, for white noise of sigma 1
+
+
+class Inspection:
+    """A block that has been measured, with the value and error of the index at hand."""
+
+    def __init__(self, block: Block) -> None:
+        self.block, self.pixels, self.covers = block, block.pixels, block.covers
+        self.count = block.pixels.flux.shape[1]
+        self.value = self.error = np.full(self.count, np.nan)
+        self._found: dict[Any, Any] = {}
+
+    def once(self, find: Callable[..., Found], *arguments: Any) -> Found:
+        """Return `find(self, *arguments)`, which all indices of the block share."""
+        if (find, arguments) not in self._found:
+            self._found[find, arguments] = find(self, *arguments)
+        return self._found[find, arguments]
+
+    def scatter(self, spectra: np.ndarray, lag: int = 1) -> np.ndarray:
+        """Return the noise between pixels `lag` apart, in units of the errors if there are any."""
+        flux, sigma, bad, _ = self.pixels
+        step = len(flux) // 500 + 1
+        parts = [slice(n * lag, len(flux) - (2 - n) * lag, step) for n in range(3)]
+        if len(flux) < 2 * lag + _FEWEST:
+            return np.full(len(spectra), np.nan)
+        a, b, c = (flux[part, spectra] for part in parts)
+        size = abs(a + c - 2 * b) / (1 if sigma is None else sigma[parts[1], spectra])
+        if bad is not None:
+            size[np.logical_or.reduce([bad[part, spectra] for part in parts])] = np.nan
+        size.sort(axis=0)
+        good = np.isfinite(size).sum(axis=0)
+        middle = size[np.minimum(good // 2, len(size) - 1), np.arange(len(spectra))]
+        return np.where(good < _FEWEST, np.nan, middle / _MEDIAN)
+
+    @cached_property
+    def error_ratio(self) -> np.ndarray:
+        """The factor by which the errors are evidently wrong; 1 where they are not."""
+        flux, sigma, bad, correlation = self.pixels
+        ratio = np.ones(self.count)
+        if sigma is None or len(flux) < _FEWEST + 4:
+            return ratio
+        step = len(flux) // 48 + 1
+        size = flux[:-2:step] + flux[2::step]
+        size -= flux[1:-1:step]
+        size -= flux[1:-1:step]
+        size /= sigma[1:-1:step]
+        sane = np.abs(size, out=size)
+        share = ((sane > 0.3 * _MEDIAN) & (sane < 3 * _MEDIAN)).sum(axis=0) / len(size)
+        if not (spectra := np.flatnonzero(share < 0.55)).size:
+            return ratio
+
+        near, far = self.scatter(spectra), self.scatter(spectra, 2)
+        # Lines and smoothed noise differ far less between neighbours than two pixels apart.
+        white = (near > 0.7 * far) & (len(flux) > 4 * _FEWEST)
+        wrong = near > np.where(white, 3, 30)
+        if correlation is None:
+            # A model has no noise, whatever its errors. Only absurd ones are doubted there.
+            snr = flux[:, spectra] / sigma[:, spectra]
+            if bad is not None:
+                snr[bad[:, spectra]] = np.nan
+            absurd = np.nansum(snr, axis=0) < 2 * np.isfinite(snr).sum(axis=0)
+            wrong |= (far < 0.25) & ((white & (near > 1e-3)) | absurd)
+        ratio[spectra] = np.where(wrong, np.maximum(near, 1e-6), 1)
+        return ratio
+
+    def noise(self, spectra: np.ndarray) -> np.ndarray:
+        """Return the true sigma of each pixel of these spectra, as well as it is known."""
+        flux, sigma, _, _ = self.pixels
+        if sigma is not None:
+            return sigma[:, spectra] * self.error_ratio[spectra]
+        return np.broadcast_to(np.nan_to_num(self.scatter(spectra)), (len(flux), len(spectra)))

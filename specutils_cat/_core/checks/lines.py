@@ -1,0 +1,93 @@
+"""Whether the triplet, or the Paschen lines of a hot star, lie where the redshift puts them."""
+
+import numpy as np
+
+from ..recipe import Recipe
+from .inspection import Inspection
+
+TRIPLET = (8498.02, 8542.09, 8662.14)  # in air
+REACH = (8510.0, 8790.0)  # of all the flanks
+
+# The limits of the blue flank, the core and the red flank of two calcium and two Paschen lines.
+_LIMITS = np.array(
+    [
+        *(line + np.array([-27, -14, -6, 6, 14, 27]) for line in TRIPLET[1:]),
+        *(line + np.array([-36, -20, -8, 8, 20, 36]) for line in (8598.39, 8750.47)),
+    ]
+)
+_FAINTEST = 0.025  # contrast; the weaker lines of cool stars give as much at any redshift
+_USUAL = 0.07  # a contrast that nearly every star or galaxy with a triplet exceeds
+
+
+def no_lines(seen: Inspection, recipe: Recipe) -> np.ndarray | None:
+    stretch = recipe.triplet_stretch
+    return None if stretch is None else seen.once(lacks_lines, stretch)
+
+
+def lacks_lines(seen: Inspection, medium_stretch: float) -> np.ndarray:
+    flux, bad, edges = seen.pixels.flux, seen.pixels.bad, seen.covers.edges
+    limits = _LIMITS[..., None] * (medium_stretch * seen.covers.stretch)
+    places = ((edges[1:] + edges[:-1]) / 2).searchsorted(limits)
+    covered = (limits[:, 0] > edges[0]) & (limits[:, -1] < edges[-1])
+    contrast = _contrast(_means(flux, places[:2]))
+    found = np.zeros(seen.count, bool)
+    evident = (contrast.min(axis=0) > _USUAL) & (contrast.min(axis=0) > 0.5 * contrast.max(axis=0))
+    (spectra,) = np.nonzero(~evident & covered[:2].all(axis=0))
+    if not spectra.size:
+        return found
+
+    places = np.broadcast_to(places, (*_LIMITS.shape, seen.count))[..., spectra]
+    means = _means(flux[:, spectra], places)
+    variances = _means(seen.noise(spectra) ** 2, places) / np.diff(places, axis=1)[:, ::2]
+    variances *= seen.block.redundancy
+    contrast, flanks = _contrast(means), means[:, ::2].mean(axis=1)
+    error = np.sqrt(variances[:, 1] + variances[:, ::2].sum(axis=1) / 4) / abs(flanks)
+
+    calcium, spread = contrast[:2].mean(axis=0), np.hypot(*error[:2]) / 2
+    # In much noise, only a contrast well below the usual one shows that the lines are absent.
+    lacking = calcium < np.minimum(np.maximum(_FAINTEST, 2.5 * spread), _USUAL - 2 * spread)
+    # At some wrong redshifts, one line falls on the place of another, or weaker lines on both.
+    lacking |= (contrast[:2] + 2 * error[:2] < 0.5 * contrast[1::-1]).any(axis=0)
+    lacking |= _deepest(seen, spectra, places) > 1.3 * contrast[:2].max(axis=0) + 3 * spread
+    paschen = contrast[1:]
+    hot = (paschen > np.maximum(_FAINTEST / 2.5, 2 * error[1:])).all(axis=0)
+    lacking &= ~(hot & (paschen.min(axis=0) > 0.35 * paschen.max(axis=0)))
+    if bad is not None:
+        lacking &= (_means(bad[:, spectra].astype(float), places[:2]) < 0.8).all(axis=(0, 1))
+    found[spectra] = lacking
+    return found
+
+
+def _deepest(seen: Inspection, spectra: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Return the largest contrast that a core and its flanks have anywhere near the triplet."""
+    flux, bad = seen.pixels.flux[:, spectra], seen.pixels.bad
+    steps = places[0, :, 0] - places[0, 0, 0]
+    if (count := len(flux) - steps[-1]) < 1 or not np.diff(steps)[::2].all():
+        return np.zeros(len(spectra))
+    sums = np.concatenate([np.zeros((1, len(spectra))), flux.cumsum(axis=0)])
+    parts = [(sums[b:][:count] - sums[a:][:count]) / (b - a) for a, b in steps.reshape(3, 2)]
+    # Against the lower flank, so that a step or an emission line does not pass for a line.
+    contrast = 1 - parts[1] / np.minimum(parts[0], parts[2])
+    core = np.arange(count)[:, None] + steps[2]
+    near = (core > places[0, 0] - steps[-1]) & (core < places[3, -1])
+    if bad is not None:
+        near &= ~bad[steps[2] :, spectra][:count]
+    return np.where(near & (parts[0] > 0) & (parts[2] > 0), contrast, 0).max(axis=0)
+
+
+def _contrast(means: np.ndarray) -> np.ndarray:
+    return 1 - 2 * means[:, 1] / (means[:, 0] + means[:, 2])
+
+
+def _means(values: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Return the mean between each pair of places, of shape (lines, 3, spectra)."""
+    pairs = places.reshape(-1, 2, places.shape[-1])
+    means = np.empty((len(pairs), values.shape[1]))
+    starts, stops = pairs[:, 0].min(axis=1).tolist(), pairs[:, 1].max(axis=1).tolist()
+    for mean, (first, last), start, stop in zip(means, pairs, starts, stops, strict=True):
+        if (first == start).all() and (last == stop).all():
+            np.add.reduce(values[start:stop], out=mean)
+        else:
+            pixel = np.arange(start, stop)[:, None]
+            np.add.reduce(values[start:stop], out=mean, where=(pixel >= first) & (pixel < last))
+    return (means / (pairs[:, 1] - pairs[:, 0])).reshape(len(places), 3, -1)

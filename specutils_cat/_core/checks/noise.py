@@ -1,0 +1,54 @@
+"""Errors that cannot be right, and noise that the first-order error does not describe."""
+
+import numpy as np
+
+from ..recipe import Band, Recipe
+from .inspection import Inspection
+
+# Of all the continuum bands together. CaT has this at an S/N of 3 per Angstrom.
+_LOWEST_CONTINUUM_SNR = 28
+_LARGEST_BIAS = 0.5  # in units of the error
+
+
+def doubtful_errors(seen: Inspection, recipe: Recipe) -> np.ndarray:
+    return seen.error_ratio != 1
+
+
+def noisy(seen: Inspection, recipe: Recipe) -> np.ndarray | None:
+    if seen.pixels.sigma is None:
+        return None
+    found = np.zeros(seen.count, bool)
+    for continuum in recipe.continua:
+        size, snr = seen.once(_signal, continuum.bands)
+        found |= snr * np.sqrt(size / seen.block.redundancy) < _LOWEST_CONTINUUM_SNR
+        if continuum.classical or continuum.equal_weights or recipe.magnitude_width:
+            continue
+        # Weights taken from the data favour the low pixels, and lower the continuum by up to
+        # 1 / snr**2 of itself.
+        allowed = _LARGEST_BIAS * seen.error / abs(recipe.width - seen.value)
+        if (spectra := np.flatnonzero((snr**-2 > allowed) & ~found)).size:
+            found[spectra] = _weighting_bias(seen, continuum.bands, spectra) > allowed[spectra]
+    return found
+
+
+def _signal(seen: Inspection, bands: tuple[Band, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the number of good pixels in the bands, and their mean S/N."""
+    _, sizes, totals = zip(*map(seen.block.tally, bands), strict=True)
+    size = np.add.reduce(sizes)
+    return size, np.add.reduce(totals) / size
+
+
+def _weighting_bias(seen: Inspection, bands: tuple[Band, ...], spectra: np.ndarray) -> np.ndarray:
+    """Return the relative shortfall of the weighted mean, if the errors follow the flux."""
+    lower, upper = (seen.covers[band].pixels for band in (bands[0], bands[-1]))
+    window = slice(lower.start, upper.stop)
+    flux, sigma = seen.pixels.flux[window, spectra], np.asarray(seen.pixels.sigma)[window, spectra]
+    good = (
+        np.ones(flux.shape, bool) if seen.pixels.bad is None else ~seen.pixels.bad[window, spectra]
+    )
+    # Differences between neighbours hold the noise, and little of the lines or the sky.
+    pairs = good[1:] & good[:-1]
+    x, y = (np.diff(values, axis=0) * pairs for values in (flux, 2 * np.log(sigma)))
+    level, product = (flux * good).sum(axis=0) / good.sum(axis=0), (x * y).sum(axis=0)
+    follows = product > 0.5 * np.sqrt((x * x).sum(axis=0) * (y * y).sum(axis=0))
+    return follows * product / (2 * pairs.sum(axis=0) * level)

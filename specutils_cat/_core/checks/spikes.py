@@ -1,0 +1,55 @@
+"""Cosmic rays, residuals of the sky, and fill values."""
+
+import numpy as np
+
+from ..recipe import Recipe
+from .inspection import Inspection
+
+_SIGMAS = 6
+_HEIGHT = 0.3  # of the flux around; the peaks between the lines of cool stars stay below it
+_AROUND = np.arange(-10, 11)
+
+
+def spike(seen: Inspection, recipe: Recipe) -> np.ndarray | None:
+    _, spectra = spikes_in_bands(seen, recipe)
+    return np.isin(np.arange(seen.count), spectra) if spectra.size else None
+
+
+def spikes_in_bands(seen: Inspection, recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
+    """Return the pixel and the spectrum of each."""
+    pixel, spectrum = seen.once(_spikes, recipe.triplet_stretch is not None)
+    if not pixel.size:
+        return pixel, spectrum
+    inside = np.zeros(len(pixel), bool)
+    for band in recipe.bands:
+        first, last = (np.broadcast_to(end, seen.count)[spectrum] for end in seen.covers[band].ends)
+        inside |= (pixel >= first) & (pixel <= last)
+    return pixel[inside], spectrum[inside]
+
+
+def _spikes(seen: Inspection, any_peak: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Find them. Unless `any_peak` counts, those as wide as an emission line are let pass."""
+    flux, bad = seen.pixels.flux, seen.pixels.bad
+    level = flux[::4].mean(axis=0)
+    (spectra,) = np.nonzero((flux.max(axis=0) > (1 + _HEIGHT) * level) | (flux.min(axis=0) <= 0))
+    if not spectra.size or len(flux) < 8:
+        return spectra[:0], spectra[:0]
+    flux, noise, level = flux[:, spectra], seen.noise(spectra), level[spectra]
+    good = np.ones(flux.shape, bool) if bad is None else ~bad[:, spectra]
+
+    zero = (flux == 0) & good
+    found = (flux < -_SIGMAS * noise) | (zero & (level > _SIGMAS * noise))
+    found[1:-1] |= zero[:-2] & zero[1:-1] & zero[2:] & (level > noise[1:-1] / 2)
+
+    beside = np.pad(flux, ((3, 3), (0, 0)), "edge")
+    rise = flux - np.minimum(beside[:-6], beside[6:])
+    pixel, column = np.nonzero((rise > _SIGMAS * noise) & (rise > _HEIGHT * flux / 2))
+    around = flux[np.clip(pixel + _AROUND[:, None], 0, len(flux) - 1), column]
+    base = np.sort(around, axis=0)[3 * len(_AROUND) // 4]
+    before, left, peak, right, after = around[8:13] - base
+    is_spike = peak > np.maximum(_HEIGHT * abs(base), _SIGMAS * noise[pixel, column])
+    if not any_peak:
+        is_spike &= np.max([before, np.minimum(left, right), after], axis=0) < 0.2 * peak
+    found[pixel[is_spike], column[is_spike]] = True
+    pixel, column = np.nonzero(found & good)
+    return pixel, spectra[column]

@@ -1,0 +1,66 @@
+"""The library's stars with synthetic noise and faults, for the tests and the validation page."""
+
+import astropy.units as u
+import numpy as np
+from synthetic import WAVE, spectrum
+
+import specutils_cat as sc
+
+NEW_FLAGS = sum(flag for flag in sc.Flag if flag >= sc.Flag.NO_LINES)
+TRIPLET = np.array([8498.02, 8542.09, 8662.14])
+
+
+class Trials:
+    """The stars with CaT* above 3 Angstrom, at a dispersion and an S/N per Angstrom."""
+
+    def __init__(self, library, sigma, snr):
+        stars = library.as_spectrum()
+        strong = sc.cat_star(stars, checks=False).value > 3
+        stars = stars if sigma is None else sc.broaden(stars, sigma * u.km / u.s)
+        self.random = np.random.default_rng(snr)
+        self.clean = stars.data[strong].astype(float)
+        self.level = np.median(self.clean, axis=1, keepdims=True)
+        self.error = np.sqrt(self.clean.clip(0.01) * self.level / 0.85) / snr
+        self.flux = self.random.normal(self.clean, self.error)
+        self.count = len(self.flux)
+
+    def flagged(self, flags=NEW_FLAGS, *, flux=None, error=None, mask=None, redshift=0):
+        """The share of the stars with a value that have one of these flags."""
+        flux, error = self.flux if flux is None else flux, self.error if error is None else error
+        found = sc.cat_star(spectrum(flux, error, mask=mask), redshift=redshift)
+        return ((found.index_flags & flags) != 0)[np.isfinite(found)].mean()
+
+    def pixels_at(self, wave):
+        return (
+            np.arange(len(WAVE)) == np.abs(WAVE - np.reshape(wave, (-1, 1))).argmin(axis=1)[:, None]
+        )
+
+    def untouched(self):
+        return self.flagged()
+
+    def masked_wing(self):
+        offset = self.random.uniform(3, 12, self.count) * self.random.choice([-1, 1], self.count)
+        mask = self.pixels_at(self.random.choice(TRIPLET, self.count) + offset)
+        return self.flagged(mask=mask | np.roll(mask, 1, axis=1))
+
+    def wrong_redshift(self, velocity):
+        return self.flagged(sc.Flag.NO_LINES, redshift=velocity / 299792.458)
+
+    def ray(self):
+        hit = self.pixels_at(
+            self.random.uniform(8462, 8560, self.count) + self.random.choice([0, 120], self.count)
+        )
+        return self.flagged(sc.Flag.SPIKE, flux=np.where(hit, 3 * self.level, self.flux))
+
+    def masked_core(self):
+        mask = abs(WAVE - self.random.choice(TRIPLET, (self.count, 1))) < 2.5
+        return self.flagged(sc.Flag.LINE_INTERPOLATED, mask=mask)
+
+    def variances(self, scale=1):
+        flux, error = scale * self.flux, (scale * self.error) ** 2
+        return self.flagged(sc.Flag.DOUBTFUL_ERRORS, flux=flux, error=error)
+
+    def velocities(self, template=None):
+        """Each star's fitted velocity and its error, in km/s, from a guess that is 900 off."""
+        found = sc.fit_redshift(spectrum(self.flux, self.error), 0.003, template)
+        return 299792.458 * np.array([found.value, found.uncertainty.value])
