@@ -21,6 +21,7 @@ from ._calibration.system import SystemFit, fit_system
 from ._core.flags import Flag
 from ._definitions.catalog import get_index, list_indices
 from ._definitions.index import ClassicalIndex, GenericIndex, IndexSum
+from ._definitions.ratios import BreakIndex, SlopeIndex
 from ._exceptions import (
     AssumptionWarning,
     CalibrationWarning,
@@ -59,6 +60,8 @@ __all__ = [
     "GenericIndex",
     "ClassicalIndex",
     "IndexSum",
+    "SlopeIndex",
+    "BreakIndex",
     "get_index",
     "list_indices",
     "load_indices",

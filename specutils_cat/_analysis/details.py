@@ -15,7 +15,7 @@ from .._core.cover import SLIVER
 from .._core.flags import NO_VALUE, Flag
 from .._core.recipe import Recipe
 from .._definitions.catalog import IndexLike, get_index
-from .._definitions.index import result_unit
+from .._definitions.index import check_unit, result_unit
 from .._exceptions import MeasurementError
 from .._labels import Labels
 from .._quantities import with_uncertainty
@@ -46,7 +46,8 @@ class IndexDetails:
     spectrum: Spectrum
     """The pixels around the bands. Bad ones are masked, and hold the interpolated flux."""
     continua: list[Spectrum]
-    """Each continuum that was fitted, with its uncertainty; most indices have one."""
+    """Each continuum that was fitted, with its uncertainty; most indices have one, and a break
+    has none."""
     flags: Flag = Flag(0)  # noqa: RUF009
     """What is wrong or doubtful."""
     suspects: u.Quantity | None = None
@@ -72,6 +73,7 @@ def index_details(spectrum: Spectrum, index: IndexLike, **options: Unpack[Option
     """
     index, sample = get_index(index), prepare(spectrum, **options)
     part = sample.only("A look at the continuum")
+    check_unit([index], sample.unit)
     warn_assumptions(sample)
     result = sample.measure([index])
     warn_doubts([index], result.flags)
@@ -99,7 +101,7 @@ def index_details(spectrum: Spectrum, index: IndexLike, **options: Unpack[Option
     with np.errstate(all="ignore"):
         block = whole_block(sample)
         suspects = _suspects(Inspection(block), recipe, flags)
-        for continuum in dict.fromkeys(sides for sides, _, _ in recipe.features):
+        for continuum in () if recipe.is_break else recipe.continua:
             bands = [
                 *continuum.bands,
                 *(b for sides, b, _ in recipe.features if sides == continuum),
@@ -120,14 +122,14 @@ def index_details(spectrum: Spectrum, index: IndexLike, **options: Unpack[Option
     )
     pixels.mask, pixels.meta = mask, Labels(name=str(part.names[0])).meta()
     features = sorted((band[:2], factor) for _, band, factor in recipe.features)
-    sides = sorted({band[:2] for continuum, _, _ in recipe.features for band in continuum.bands})
+    sides = sorted({band[:2] for continuum in recipe.continua for band in continuum.bands})
     error = result.error[0, 0] if sample.has_errors else None
     return IndexDetails(
         with_uncertainty(result.value[0, 0], error, result_unit(index, sample.unit)),
         problem,
         float(part.redshift[0]),
         part.medium,
-        np.array([band for band, _ in features]) * stretch * u.AA,
+        np.reshape([band for band, _ in features], (-1, 2)) * stretch * u.AA,
         tuple(factor for _, factor in features),
         np.array(sides) * stretch * u.AA,
         pixels,

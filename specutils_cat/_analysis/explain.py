@@ -10,7 +10,7 @@ from .._core.flags import NO_VALUE, Flag
 from .._core.recipe import Band
 from .._core.run import Result
 from .._definitions.bands import band_text
-from .._definitions.index import Index
+from .._definitions.index import Index, check_unit
 from .._exceptions import AssumptionWarning, MeasurementError, NoValueWarning, warn
 from .doubts import REASONS, warn_doubts
 from .frame import AT_REST, assumption_message, misreadings
@@ -24,6 +24,7 @@ def measure_or_explain(
     redshift_error: np.ndarray | None = None,
 ) -> Result:
     """Measure for a user: one spectrum without a value raises, several warn once."""
+    check_unit(indices, sample.unit)
     warn_assumptions(sample)
     result = sample.measure(indices, covariance, redshift_error)
     if sample.shape == ():
@@ -89,9 +90,9 @@ def explain(sample: Sample, index: Index, flags: Flag) -> str:
     if block.pixels.bad is not None and block.pixels.bad.all():
         return f"{start} all pixels are bad ({_causes(part, block, None)})."
 
-    for continuum, band, _ in recipe.features:
-        found = Flag(int(np.ravel(block.feature(continuum, band).flags)[0]))
-        if Flag.TOO_MASKED in found:
+    role = "band" if recipe.is_break else "feature band"
+    for band in recipe.interpolated:
+        if np.any(block.bad_pixel_flags(band) & Flag.TOO_MASKED.value):
             share = 1 - np.ravel(block.tally(band).share)[0]
             cure = (
                 f"The limit is {sample.max_masked_fraction:.0%}; max_masked_fraction=... raises it."
@@ -99,10 +100,11 @@ def explain(sample: Sample, index: Index, flags: Flag) -> str:
                 else "They reach the end of the spectrum, so they cannot be interpolated."
             )
             return (
-                f"{start} {share:.0%} of the pixels in the feature band {label[band]} Angstrom "
+                f"{start} {share:.0%} of the pixels in the {role} {label[band]} Angstrom "
                 f"are bad ({_causes(part, block, [band])}). {cure}"
             )
-        if Flag.NO_CONTINUUM in found:
+    for continuum in recipe.continua if Flag.NO_CONTINUUM in flags else ():
+        if not block.fit(continuum).fitted[0]:
             lost = [side for side in continuum.bands if block.tally(side).share <= SLIVER]
             if not lost:
                 return f"{start} its continuum bands share one pixel. It needs finer pixels."
@@ -110,11 +112,16 @@ def explain(sample: Sample, index: Index, flags: Flag) -> str:
                 f"{start} fewer than two continuum bands are usable. No pixel is good in "
                 f"{', '.join(label[b] for b in lost)} Angstrom ({_causes(part, block, lost)})."
             )
-        if Flag.CONTINUUM_NOT_POSITIVE in found:
-            return (
-                f"{start} the continuum is not positive in the band {label[band]} Angstrom. "
-                "An index needs the continuum left in, and enough signal to fix it."
-            )
+    if Flag.CONTINUUM_NOT_POSITIVE in flags:
+        faults = (
+            f" in the band {label[band]} Angstrom"
+            for continuum, band, _ in (() if index._is_ratio else recipe.features)
+            if np.any(block.feature(continuum, band).flags & Flag.CONTINUUM_NOT_POSITIVE.value)
+        )
+        return (
+            f"{start} the continuum is not positive{next(faults, '')}. "
+            "An index needs the continuum left in, and enough signal to fix it."
+        )
     return f"{start} {REASONS[Flag(flags & -flags)]}."
 
 

@@ -6,7 +6,7 @@ from typing import Unpack
 import astropy.units as u
 import numpy as np
 
-from .._definitions.catalog import IndexLike, Indices, get_index, get_indices
+from .._definitions.catalog import IndexLike, Indices, catalog_name, get_index, get_indices
 from .._definitions.index import GenericIndex, result_unit
 from .._quantities import with_uncertainty
 from .._types import Bands
@@ -47,6 +47,7 @@ def line_index(spectrum: Spectra, index: IndexLike, **options: Unpack[Options]) 
         result.value.reshape(sample.shape), error, result_unit(index, sample.unit)
     )
     value.index_flags = result.flags.reshape(sample.shape)[()]
+    value._index_name = catalog_name(index)
     return value
 
 
@@ -157,8 +158,8 @@ def index_covariance(
     unit, *others = {result_unit(index, sample.unit) for index in chosen}
     if others:
         raise ValueError(
-            "These indices mix Angstrom and mag, and a matrix has one unit. "
-            "Pass unit='Angstrom' or unit='mag'."
+            "These indices mix Angstrom and mag, or ratios with either, and a matrix has one unit. "
+            "Pass unit='Angstrom' or unit='mag', and take the ratios apart."
         )
     if not sample.has_errors:
         raise ValueError("A covariance needs errors; give the spectrum an uncertainty.")

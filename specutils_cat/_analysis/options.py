@@ -32,7 +32,7 @@ OPTIONS_DOC = """
     medium : {"air", "vacuum"}, optional
         Of the spectral axis. Default: what the data declare, else air with a warning.
     unit : `~astropy.units.Unit`, optional
-        Angstrom or ``mag``. Default: the definition's.
+        Angstrom or ``mag``. Default: the definition's. Slopes and breaks have none.
     max_masked_fraction : float, optional
         The largest bad part of any one feature band that is interpolated. Default: 0.2.
     correlation : sequence of float, optional

@@ -20,17 +20,22 @@ def make_recipe(index: Index, medium: str, magnitudes: bool, equal_weights: bool
             limits = convert(band * u.AA).to_value(u.AA).tolist()
         return Band(limits[0], limits[1], band[1] - band[0])
 
-    features = tuple(
-        (
-            Continuum(tuple(map(move, term.continuum)), term.classical, equal_weights),
-            move(band),
-            factor,
-        )
+    continua = [
+        Continuum(tuple(map(move, term.continuum)), term.kind == "classical", equal_weights)
         for term in index._terms
+    ]
+    features = tuple(
+        (continuum, move(band), factor)
+        for term, continuum in zip(index._terms, continua, strict=True)
         for band, factor in zip(term.features, term.factors, strict=True)
     )
-    stretch = triplet_stretch(medium) if _is_calcium(index) else None
-    return Recipe(features, index._width if magnitudes else None, stretch)
+    return Recipe(
+        index._terms[0].kind,
+        features,
+        tuple(dict.fromkeys(continua)),
+        index._width if magnitudes else None,
+        triplet_stretch(medium) if _is_calcium(index) else None,
+    )
 
 
 @lru_cache
@@ -40,7 +45,7 @@ def triplet_stretch(medium: str) -> float:
 
 def _is_calcium(index: Index) -> bool:
     """Tell whether an index has a line of the triplet in a feature, or the triplet's continuum."""
-    return any(
+    return not index._is_ratio and any(
         list(term.continuum) == CONTINUUM
         or any(lower < line < upper for lower, upper in term.features for line in TRIPLET)
         for term in index._terms

@@ -31,7 +31,9 @@ class Part:
     equal_weights: bool
 
     def recipe(self, index: Index, unit: Any = None) -> Recipe:
-        return make_recipe(index, self.medium, result_unit(index, unit) != u.AA, self.equal_weights)
+        return make_recipe(
+            index, self.medium, result_unit(index, unit) == u.mag, self.equal_weights
+        )
 
     def pixels(self, rows: Any = None) -> Pixels:
         """Read spectra whole; all of them by default."""

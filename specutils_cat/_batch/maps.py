@@ -69,7 +69,7 @@ def measure_maps(
         if name not in ("name", "medium"):
             image = fits.ImageHDU(np.asarray(table[name]).reshape(sample.shape), sky)
             image.header["EXTNAME"] = name  # the name= argument would lose its case
-            if isinstance(table[name], u.Quantity):
+            if getattr(table[name], "unit", None) not in (None, u.one):
                 image.header["BUNIT"] = table[name].unit.to_string("fits")
             maps.append(image)
     return maps

@@ -136,7 +136,7 @@ def _from_bands(index: Index) -> tuple[float, float]:
     lower, upper = index._span
     wave, step = np.linspace(lower - 1, upper + 1, 200_001, retstep=True)
     flux = np.ones((2, len(wave)))
-    leading = max(index.factors, key=abs)
+    leading = max(index.factors, key=abs, default=0)
     for (start, end), factor in index._weighted_features:
         if factor * leading > 0:
             flux[1, (wave > start) & (wave < end)] = 0.9
@@ -145,6 +145,8 @@ def _from_bands(index: Index) -> tuple[float, float]:
     stack = Stack(make_grid(wave), flux, flux / np.sqrt(step))
     result = run(stack, [make_recipe(index, index.medium, index.unit == u.mag)], np.zeros(1), 0)
     (value,), (error,) = result.value, result.error
+    if index._is_ratio:  # its error is in proportion to it
+        return 0.0, float(-error[0] / value[0])
     c2 = (error[0] - error[1]) / (value[1] - value[0]) if flux.min() < 1 else 0
     return float(error[0]), float(c2)
 
@@ -154,7 +156,7 @@ def _error_times_snr(
 ) -> tuple[np.ndarray, np.ndarray | None]:
     c1, c2 = error_coefficients(index) if coefficients is None else coefficients
     value, error = value_and_error(value, None, index.unit)
-    if (abs(c2 * value) > c1 / 2).any():
+    if not index._is_ratio and (abs(c2 * value) > c1 / 2).any():
         raise ValueError(
             f"The relation for {index.name} does not hold for values beyond "
             f"{c1 / 2 / abs(c2):.3g} {index.unit}, where half the light is gone. Check the value."

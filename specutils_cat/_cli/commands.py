@@ -145,17 +145,21 @@ def show_list(args: Namespace) -> int:
         rows = [["index", "band", "Angstrom", "factor", "medium"]]
         for index in indices:
             for term in index._terms:
+                is_break = term.kind.startswith("break")
+                above, below = (
+                    ("numerator", "denominator") if is_break else ("feature", "continuum")
+                )
                 bands = [
-                    (band, "feature", f"{f:g}")
+                    (band, above, f"{f:g}")
                     for band, f in zip(term.features, term.factors, strict=True)
                 ]
-                bands += [(band, "continuum", "") for band in term.continuum]
+                bands += [(band, below, "") for band in term.continuum]
                 rows += [
                     [index.name, role, band_text(band), f, index.medium] for band, role, f in bands
                 ]
     else:
-        rows = [["index", "unit", "needs (Angstrom)", "source"]]
-        rows += [[i.name, str(i.unit), band_text(i._span), i.reference] for i in indices]
+        rows = [["index", "unit", "needs (Angstrom)", "medium", "source"]]
+        rows += [[i.name, str(i.unit), band_text(i._span), i.medium, i.reference] for i in indices]
     print(aligned(rows))
     return 0
 

@@ -53,7 +53,9 @@ def given(args: Namespace, *groups: tuple[str, ...]) -> dict[str, Any]:
 
 def chosen_indices(names: list[str] | None, definitions: str | None) -> tuple[Index, ...]:
     own = {index.name.lower(): index for index in load_indices(definitions)} if definitions else {}
-    return get_indices([own.get(name.lower(), name) for name in names or own] or None)
+    return get_indices(
+        [own.get(name.lower().replace(".", "_"), name) for name in names or own] or None
+    )
 
 
 def chosen_files(args: Namespace) -> tuple[list[str], dict[str, Any]]:

@@ -96,7 +96,7 @@ def _add_measuring(parser: argparse.ArgumentParser) -> None:
     add(
         "--definitions",
         metavar="FILE",
-        help="your own indices; all of them, unless --indices chooses",
+        help="your own indices, or an indexdef.dat; all of them, unless --indices chooses",
     )
     redshift.add_argument(
         "-z",

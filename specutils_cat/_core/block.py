@@ -1,7 +1,5 @@
-"""Indices and their gradients on one block of spectra."""
+"""What the indices of one block of spectra share."""
 
-from functools import reduce
-from operator import or_
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +10,6 @@ from .flags import Flag
 from .patch import Patch
 from .recipe import Band, Continuum, Recipe
 from .stack import Pixels
-
-MAG = 2.5 / np.log(10)
 
 
 class Tally(NamedTuple):
@@ -126,12 +122,14 @@ class Block:
                 )
                 flags = np.where(lowest > 0, 0, Flag.CONTINUUM_NOT_POSITIVE.value)
                 flags = np.where(fitted, flags, Flag.NO_CONTINUUM.value)
-            if self.patch is not None:
-                flags |= self._bad_pixel_flags(band, self.patch)
+            flags |= self.bad_pixel_flags(band)
             self._features[continuum, band] = Feature(value, by_flux, powers.T @ ratio, flags)
         return self._features[continuum, band]
 
-    def _bad_pixel_flags(self, band: Band, patch: Patch) -> np.ndarray:
+    def bad_pixel_flags(self, band: Band) -> np.ndarray | int:
+        """Return the flags of a band whose bad pixels are interpolated."""
+        if (patch := self.patch) is None:
+            return 0
         masked = 1 - np.asarray(self.tally(band).share)
         too_masked = masked > self.max_masked_fraction + SLIVER
         cover = self.covers[band]
@@ -143,44 +141,6 @@ class Block:
         return np.where(
             too_masked, Flag.TOO_MASKED.value, (masked > SLIVER) * Flag.INTERPOLATED.value
         )
-
-    def measure(self, recipe: Recipe) -> Measurement:
-        value, flags = self.equivalent_width(recipe)
-        gradient = None if self.pixels.sigma is None else self.gradient(recipe)
-        if recipe.magnitude_width is not None:
-            remaining = recipe.magnitude_width - value
-            value = -MAG * np.log(remaining / recipe.magnitude_width)
-            gradient = None if gradient is None else gradient * (MAG / remaining)
-            flags[(flags <= Flag.INTERPOLATED.value) & (remaining <= 0)] |= Flag.NO_MAGNITUDE.value
-        if (failed := flags > Flag.INTERPOLATED.value).any():
-            flags[failed] &= ~Flag.INTERPOLATED.value
-            value[failed] = np.nan
-        return Measurement(value, flags, gradient)
-
-    def equivalent_width(self, recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
-        """Return the index in Angstrom, and its flags."""
-        features = [self.feature(continuum, band) for continuum, band, _ in recipe.features]
-        value = recipe.factors @ np.array([feature.value for feature in features])
-        flags = np.zeros(len(value), int) | reduce(or_, [feature.flags for feature in features])
-        return value, np.where(self.covers.off(*recipe.span), Flag.OFF_SPECTRUM.value, flags)
-
-    def gradient(self, recipe: Recipe) -> np.ndarray:
-        """Return the change of the index, in Angstrom, for one sigma in each pixel."""
-        gradient = np.zeros(self.pixels.flux.shape)
-        by_lines: dict[Continuum, np.ndarray] = {}
-        for continuum, band, factor in recipe.features:
-            feature = self.feature(continuum, band)
-            by_noise, by_line = feature.by_noise, feature.by_line
-            if factor != 1:
-                by_noise, by_line = factor * by_noise, factor * by_line
-            under = gradient[self.covers[band].pixels]
-            under -= by_noise
-            by_lines[continuum] = by_lines.get(continuum, 0) + by_line
-        for continuum, by_line in by_lines.items():
-            self.fit(continuum).solution.add_gradient(gradient, by_line)
-        if self.patch is not None:
-            self.patch.pull_back(gradient, np.asarray(self.pixels.sigma))
-        return gradient
 
     def covariance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Return the covariance of two quantities, given their gradients."""

@@ -25,23 +25,26 @@ class Continuum(NamedTuple):
 class Recipe:
     """(continuum, feature band, factor) triples, and the summed width if in magnitudes."""
 
+    kind: str
     features: tuple[tuple[Continuum, Band, float], ...]
+    continua: tuple[Continuum, ...]
     magnitude_width: float | None
     # For the calcium indices: how much longer the spectrum's wavelengths are than those in air.
-    triplet_stretch: float | None = None
+    triplet_stretch: float | None
 
     @cached_property
     def bands(self) -> list[Band]:
-        return sorted({b for sides, band, _ in self.features for b in (*sides.bands, band)})
+        sides = [band for continuum in self.continua for band in continuum.bands]
+        return sorted({*sides, *(band for _, band, _ in self.features)})
+
+    @property
+    def is_break(self) -> bool:
+        return self.kind.startswith("break")
 
     @cached_property
     def interpolated(self) -> list[Band]:
         """The bands in which bad pixels are filled in, rather than left out."""
-        return [band for _, band, _ in self.features]
-
-    @cached_property
-    def continua(self) -> list[Continuum]:
-        return list(dict.fromkeys(sides for sides, _, _ in self.features))
+        return self.bands if self.is_break else [band for _, band, _ in self.features]
 
     @cached_property
     def width(self) -> float:

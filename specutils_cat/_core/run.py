@@ -10,6 +10,7 @@ from .checks import Inspection, doubts
 from .checks.lines import REACH
 from .cover import Covers
 from .flags import Flag
+from .kinds import measure
 from .recipe import Recipe
 from .shifts import FARTHEST_SHIFT, shift_term, shifted
 from .stack import Stack
@@ -54,7 +55,7 @@ def run(
     if redshift_error is not None:
         slack = FARTHEST_SHIFT * np.nan_to_num(redshift_error).max()
 
-    def measure(group: dict[int, Recipe], rows: np.ndarray, margin: int) -> None:
+    def work(group: dict[int, Recipe], rows: np.ndarray, margin: int) -> None:
         span = _span([*group.values()], checks)
         take = None
         if len(redshift) > 1 and len(rows) > 1:
@@ -68,7 +69,7 @@ def run(
                 error = error[part]
             _fill(result, block, group, part, checks, error)
             if margin == _MARGIN and block.stranded.any():
-                measure(group, part[block.stranded], len(stack.grid.wave))
+                work(group, part[block.stranded], len(stack.grid.wave))
 
     if len(stack) > 1000:
         # Having freed this much at once, glibc keeps the blocks' memory instead of mapping it anew.
@@ -84,7 +85,7 @@ def run(
             elif np.isnan(redshift[0]):
                 break
             for group in groups:
-                measure(group, rows, _MARGIN)
+                work(group, rows, _MARGIN)
     return result
 
 
@@ -147,7 +148,7 @@ def _fill(
     gradients, inspection = {}, Inspection(block)
     others = [] if redshift_error is None else shifted(block, redshift_error)
     for position, recipe in group.items():
-        value, flags, gradient = found = block.measure(recipe)
+        value, flags, gradient = found = measure(block, recipe)
         result.value[position, rows] = inspection.value = value
         if gradient is not None:
             variance = block.covariance(gradient, gradient)

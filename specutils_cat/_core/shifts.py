@@ -5,6 +5,7 @@ from numpy.polynomial.hermite_e import hermegauss
 
 from .block import Block, Measurement
 from .cover import Covers
+from .kinds import measure
 from .recipe import Recipe
 
 # A derivative would not do: a well centred index changes with the square of the shift.
@@ -27,7 +28,7 @@ def shift_term(
     """Return the r.m.s. change of an index over those redshifts."""
     variance = np.zeros(len(own.value))
     for weight, block in others:
-        value, _, gradient = block.measure(recipe)
+        value, _, gradient = measure(block, recipe)
         variance += weight * (value - own.value) ** 2
         if gradient is not None:
             # Shifted bands take in other noise, which the photon error has counted already.

@@ -4,11 +4,14 @@ import difflib
 import re
 from collections.abc import Iterable, Iterator
 from functools import cache
+from typing import Any
 
 import astropy.units as u
 
+from . import indexf
 from . import published as data
 from .index import ClassicalIndex, GenericIndex, Index, IndexSum
+from .ratios import BreakIndex, SlopeIndex
 
 IndexLike = str | Index
 Indices = IndexLike | Iterable[IndexLike] | None
@@ -35,17 +38,18 @@ def get_index(index: IndexLike) -> Index:
     ----------
     index : str or index definition
         A name in any case, ours (``CaT_star``, ``CaT_AZ``) or the paper's (``CaT*``,
-        ``CaT(A&Z)``). A definition is returned as it is.
+        ``CaT(A&Z)``), or indexf's (``CO2.30``). A definition is returned as it is.
 
     Returns
     -------
-    GenericIndex, ClassicalIndex or IndexSum
+    index definition
     """
     if isinstance(index, Index):
         return index
     if not isinstance(index, str):
         raise TypeError(f"An index is a name or a definition, not a {type(index).__name__}.")
     catalog, key = _catalog(), name_key(index)
+    key = _aliases().get(key, key)
     if key not in catalog:
         nearest = difflib.get_close_matches(key, catalog, n=3, cutoff=0)
         raise ValueError(
@@ -62,7 +66,7 @@ def list_indices() -> list[Index]:
 
     Returns
     -------
-    list of GenericIndex, ClassicalIndex or IndexSum
+    list of index definitions
         Every named index, the paper's own first.
     """
     return list(_catalog().values())
@@ -83,12 +87,11 @@ def get_indices(indices: Indices) -> tuple[Index, ...]:
 def catalog_name(index: IndexLike) -> str | None:
     """Return the name of the catalogue entry with these very bands, whatever it is called."""
     index = get_index(index)
-    same = (known for known in list_indices() if known._terms == index._terms)
-    return next((known.name for known in same if known.medium == index.medium), None)
+    return _by_bands().get((index._terms, index.medium))
 
 
 def name_key(name: str) -> str:
-    key = re.sub(r"[\s_()&{}^$\\-]", "", name.lower())
+    key = re.sub(r"[\s_.()&{}^$\\-]", "", name.lower())
     for spelling, ours in _SPELLINGS.items():
         key = key.replace(spelling, ours)
     return key
@@ -96,8 +99,18 @@ def name_key(name: str) -> str:
 
 @cache
 def _catalog() -> dict[str, Index]:
-    entries = [*_paper_indices(), *_earlier_systems(), *_other_indices()]
+    entries = [*_paper_indices(), *_earlier_systems(), *_other_indices(), *_indexf_indices()]
     return {name_key(index.name): index for index in entries}
+
+
+@cache
+def _by_bands() -> dict[tuple[Any, str], str]:
+    return {(index._terms, index.medium): index.name for index in reversed(list_indices())}
+
+
+@cache
+def _aliases() -> dict[str, str]:
+    return {name_key(theirs): name_key(ours) for theirs, ours in indexf.ALIASES.items()}
 
 
 def _paper_indices() -> Iterator[Index]:
@@ -126,6 +139,7 @@ def _earlier_systems() -> Iterator[Index]:
 
 def _other_indices() -> Iterator[Index]:
     yield GenericIndex("MgI", data.MGI[0] * u.AA, data.MGI[1] * u.AA, reference=data.MGI_SOURCE)
+    yield SlopeIndex("sTiO", data.CONTINUUM * u.AA, reference=data.MGI_SOURCE)
     for name, (feature, *sides) in data.LICK.items():
         yield ClassicalIndex(
             name,
@@ -134,3 +148,15 @@ def _other_indices() -> Iterator[Index]:
             unit=u.mag if name in data.LICK_MOLECULAR else u.AA,
             reference=data.LICK_BALMER_SOURCE if name in data.LICK_BALMER else data.LICK_SOURCE,
         )
+
+
+def _indexf_indices() -> Iterator[Index]:
+    for name, (source, medium, above, below) in indexf.BREAKS.items():
+        options: dict[str, Any] = {"per_frequency": name in indexf.PER_FREQUENCY, "medium": medium}
+        yield BreakIndex(name, above * u.AA, below * u.AA, reference=source, **options)
+    for (source, medium, unit), each in indexf.CLASSICAL.items():
+        options = {"unit": unit, "medium": medium, "reference": source}
+        for name, (feature, *sides) in each.items():
+            yield ClassicalIndex(name, feature * u.AA, sides * u.AA, **options)
+    for name, (source, medium, features, bands) in indexf.GENERIC.items():
+        yield GenericIndex(name, features * u.AA, bands * u.AA, medium=medium, reference=source)

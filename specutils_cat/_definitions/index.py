@@ -1,4 +1,4 @@
-"""The three kinds of index definition."""
+"""What every index definition is, and those that measure lines."""
 
 import re
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ class Term(NamedTuple):
     features: tuple[Band, ...]
     factors: tuple[float, ...]
     continuum: tuple[Band, ...]
-    classical: bool
+    kind: str
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,9 +43,10 @@ class Index:
         object.__setattr__(self, "unit", result_unit(self, self.unit))
 
     @property
-    def features(self) -> SpectralRegion:
-        """The feature bands, by increasing wavelength."""
-        return as_region(band for band, _ in self._weighted_features)
+    def features(self) -> SpectralRegion | None:
+        """The feature bands, by increasing wavelength; None for a slope."""
+        bands = [band for band, _ in self._weighted_features]
+        return as_region(bands) if bands else None
 
     @property
     def factors(self) -> tuple[float, ...]:
@@ -56,6 +57,10 @@ class Index:
     def continuum(self) -> SpectralRegion:
         """The continuum bands, by increasing wavelength."""
         return as_region(sorted({band for term in self._terms for band in term.continuum}))
+
+    @property
+    def _is_ratio(self) -> bool:
+        return self._terms[0].kind not in ("generic", "classical")
 
     @property
     def _weighted_features(self) -> list[tuple[Band, float]]:
@@ -73,7 +78,9 @@ class Index:
 
     def __repr__(self) -> str:
         span = f"{band_text(self._span)} Angstrom in {self.medium}"
-        return f"<{type(self).__name__} {self.name} [{self.unit}], {span}>"
+        return (
+            f"<{type(self).__name__} {self.name}{f' [{self.unit}]' * (not self._is_ratio)}, {span}>"
+        )
 
 
 class GenericIndex(Index):
@@ -113,7 +120,7 @@ class GenericIndex(Index):
         medium: str = "air",
         reference: str = "",
     ) -> None:
-        term = _term(features, continuum, factors, classical=False)
+        term = _term(features, continuum, factors, "generic")
         super().__init__(name, (term,), unit, medium, reference)
 
 
@@ -149,7 +156,7 @@ class ClassicalIndex(Index):
         medium: str = "air",
         reference: str = "",
     ) -> None:
-        term = _term(features, continuum, None, classical=True)
+        term = _term(features, continuum, None, "classical")
         if len(term.features) != 1 or len(term.continuum) != 2:
             raise ValueError(
                 "A classical index has one feature band and two continuum bands, not "
@@ -207,6 +214,8 @@ def result_unit(index: Index, unit: Any) -> u.UnitBase:
     if unit is None:
         return index.unit
     parsed = u.Unit(unit, parse_strict="silent")
+    if index._is_ratio and parsed in (u.one, u.AA, u.mag):
+        return u.one
     if parsed not in (u.AA, u.mag):
         raise ValueError(f"An index is measured in Angstrom or mag, not in {str(unit)!r}.")
     if parsed == u.mag and index._width < 1e-6:
@@ -217,7 +226,14 @@ def result_unit(index: Index, unit: Any) -> u.UnitBase:
     return parsed
 
 
-def _term(features: Any, continuum: Any, factors: Any, *, classical: bool) -> Term:
+def check_unit(indices: Sequence[Index], unit: Any) -> None:
+    """Refuse a unit that some index cannot have, or that none would get."""
+    units = {result_unit(index, unit) for index in indices}
+    if unit is not None and u.Unit(unit) not in units:
+        raise ValueError(f"{indices[0].name} is a ratio of fluxes, so leave out unit=...")
+
+
+def _term(features: Any, continuum: Any, factors: Any, kind: str) -> Term:
     groups = parse_bands(features, "feature")
     bands = [band for group in groups for band in group]
     sides = sorted(band for group in parse_bands(continuum, "continuum") for band in group)
@@ -226,7 +242,7 @@ def _term(features: Any, continuum: Any, factors: Any, *, classical: bool) -> Te
     if len(set(sides)) < max(2, len(sides)):
         raise ValueError("An index needs at least two continuum bands, each listed once.")
     pairs = sorted(zip(bands, _pair_factors(groups, factors), strict=True))
-    return Term(tuple(b for b, _ in pairs), tuple(f for _, f in pairs), tuple(sides), classical)
+    return Term(tuple(b for b, _ in pairs), tuple(f for _, f in pairs), tuple(sides), kind)
 
 
 def _pair_factors(groups: list[list[Band]], factors: Any) -> list[float]:

@@ -10,14 +10,19 @@ from astropy.table import Table
 
 from .._definitions.catalog import Indices, get_indices
 from .._definitions.index import ClassicalIndex, GenericIndex, Index, IndexSum
-from .._exceptions import ReadError
+from .._definitions.ratios import BreakIndex, SlopeIndex
+from .._exceptions import AssumptionWarning, ReadError, warn
 from .._types import FileLike, PathLike
+from .indexdef import is_indexdef, read_indexdef
 from .output import check_output, write_table
 from .sheet import Sheet, key, read_sheet
-from .source import blame, open_source
+from .source import blame, kind_of, open_source
+from .text import read_lines
 from .units import parse_unit, spectral_axis
 
-DEFINITIONS_FORMAT = 1
+DEFINITIONS_FORMAT = 2  # adds slopes and breaks; a file without them is still written as 1
+_RATIOS = ("slope", "break", "break_nu")
+_ROLES = {"numerator": "feature", "denominator": "continuum"}
 _FORMAT_KEY = "specutils_cat_definitions"
 
 
@@ -28,7 +33,7 @@ class _Row(NamedTuple):
     role: str
     lower: Any
     upper: Any
-    factor: float
+    factor: float | None
     unit: str
     medium: str
     reference: str
@@ -53,14 +58,14 @@ def save_indices(indices: Indices, path: PathLike, *, overwrite: bool = False) -
     for index in chosen:
         shared = str(index.unit), index.medium, index.reference
         for number, term in enumerate(index._terms, 1):
-            start = index.name, number, "classical" if term.classical else "generic"
+            start = index.name, number, term.kind
+            above, below = _ROLES if term.kind.startswith("break") else _ROLES.values()
             features = zip(term.features, term.factors, strict=True)
-            rows += [(*start, "feature", *band, factor, *shared) for band, factor in features]
-            rows += [(*start, "continuum", *band, 1.0, *shared) for band in term.continuum]
+            rows += [(*start, above, *band, factor, *shared) for band, factor in features]
+            rows += [(*start, below, *band, 1.0, *shared) for band in term.continuum]
     units = {"lower": u.AA, "upper": u.AA}
-    table = Table(
-        rows=rows, names=_Row._fields, units=units, meta={_FORMAT_KEY: DEFINITIONS_FORMAT}
-    )
+    version = DEFINITIONS_FORMAT if any(index._is_ratio for index in chosen) else 1
+    table = Table(rows=rows, names=_Row._fields, units=units, meta={_FORMAT_KEY: version})
     write_table(table, check_output(path, overwrite, [".ecsv"]), overwrite)
 
 
@@ -71,17 +76,24 @@ def load_indices(path: FileLike) -> list[Index]:
     Parameters
     ----------
     path : path or open file
-        As `save_indices` writes it, or any table, plain CSV included, with a row for each band
-        and the columns ``name``, ``role`` (feature or continuum), ``lower`` and ``upper``.
-        Optional: ``factor``, ``kind`` (generic or classical), ``term`` (which numbers the parts
-        of a sum), ``unit`` (of the index), ``medium`` and ``reference``.
+        As `save_indices` writes it; an ``indexdef.dat`` of indexf; or any table, plain CSV
+        included, with a row for each band and the columns ``name``, ``role`` (feature or
+        continuum; for a break, numerator or denominator), ``lower`` and ``upper``. Optional:
+        ``factor``, ``kind`` (generic, classical, slope, break, or break_nu for flux per
+        frequency), ``term`` (which numbers the parts of a sum), ``unit`` (of the index),
+        ``medium`` and ``reference``.
 
     Returns
     -------
-    list of GenericIndex, ClassicalIndex or IndexSum
+    list of index definitions
+        Dots in indexf's names become underscores.
     """
     source = open_source(path)
     with blame(source.name):
+        if kind_of(source.content) != "fits" and is_indexdef(lines := read_lines(source)):
+            if not (indices := read_indexdef(lines, source.name)):
+                raise ReadError("it defines no index.")
+            return indices
         sheet = read_sheet(source, ["role"], "the role of each band, feature or continuum")
         if sheet.meta.get(_FORMAT_KEY, 1) > DEFINITIONS_FORMAT:
             raise ReadError("a later release wrote this file; upgrade specutils_cat to read it.")
@@ -94,7 +106,19 @@ def load_indices(path: FileLike) -> list[Index]:
         for rows in groups.values():
             with blame(rows[0].name):
                 indices.append(_index(rows[0].name, rows))
-        return indices
+    if unsaid := [rows[0].name for rows in groups.values() if _may_be_classical(rows)]:
+        warn(
+            f"{source.name}: {', '.join(unsaid)}: one feature between two side bands is taken as "
+            "generic, with a least-squares continuum. For a Lick-style index, which differs, give "
+            "the column kind the value classical; generic confirms this one.",
+            AssumptionWarning,
+        )
+    return indices
+
+
+def _may_be_classical(rows: list[_Row]) -> bool:
+    roles = sorted(row.role for row in rows if row.term == rows[0].term)
+    return roles == ["continuum", "continuum", "feature"] and not any(row.kind for row in rows)
 
 
 def _rows(sheet: Sheet) -> list[_Row]:
@@ -110,9 +134,9 @@ def _rows(sheet: Sheet) -> list[_Row]:
     count, columns = len(sheet.columns[0]), dict[str, Any]()
     for field, place in places.items():
         if place is None:
-            columns[field] = [1.0 if field == "factor" else ""] * count
+            columns[field] = [None if field == "factor" else ""] * count
         elif field == "factor":
-            columns[field] = np.where(np.isnan(sheet.numbers(place)), 1, sheet.numbers(place))
+            columns[field] = [None if np.isnan(x) else x for x in sheet.numbers(place)]
         elif field in ("lower", "upper"):
             try:
                 columns[field] = spectral_axis(sheet.numbers(place), sheet.units[place], None)
@@ -127,11 +151,11 @@ def _rows(sheet: Sheet) -> list[_Row]:
             columns[field] = [cell.lower() if fold else cell for cell in sheet.text(place)]
     rows = [_Row(*cells) for cells in zip(*columns.values(), strict=True)]
     for number, row in enumerate(rows):
-        if not row.name or row.role not in ("feature", "continuum"):
+        if not row.name or row.role not in (*_ROLES, *_ROLES.values()):
             raise ReadError(
                 f"{sheet.where(number)} needs a name, and the role feature or continuum."
             )
-        if row.role == "continuum" and row.factor not in (0, 1):
+        if row.role in ("continuum", "denominator") and row.factor not in (None, 0, 1):
             raise ReadError(
                 f"{sheet.where(number)} gives a continuum band a factor; only features have one."
             )
@@ -147,6 +171,8 @@ def _one(rows: list[_Row], field: str, default: str) -> str:
 
 
 def _index(name: str, rows: list[_Row]) -> Index:
+    if any(row.role in _ROLES or row.kind in _RATIOS for row in rows):
+        return _ratio(name, rows)
     unit = _one(rows, "unit", "Angstrom")
     shared: dict[str, Any] = {
         "unit": parse_unit(unit) or unit,
@@ -162,11 +188,13 @@ def _index(name: str, rows: list[_Row]) -> Index:
             for role in ("feature", "continuum")
         )
         factors, kind = (
-            [row.factor for row in own if row.role == "feature"],
+            [1 if row.factor is None else row.factor for row in own if row.role == "feature"],
             _one(own, "kind", "generic"),
         )
         if kind not in ("generic", "classical"):
-            raise ReadError(f"its kind must be generic or classical, not {kind!r}.")
+            raise ReadError(
+                f"its kind must be generic or classical, or {', '.join(_RATIOS)}; not {kind!r}."
+            )
         alone = len(terms) == 1 and (kind == "generic" or factors == [1])
         options = {"medium": medium, **(shared if alone else {})}
         if kind == "generic":
@@ -177,3 +205,24 @@ def _index(name: str, rows: list[_Row]) -> Index:
             return parts[0]
         weights.append(1 if kind == "generic" else factors[0])
     return IndexSum(name, parts, factors=weights, **shared)
+
+
+def _ratio(name: str, rows: list[_Row]) -> Index:
+    kind, medium = _one(rows, "kind", "break"), _one(rows, "medium", "air")
+    options: dict[str, Any] = {"medium": medium, "reference": _one(rows, "reference", "")}
+    above, below = (
+        [(row.lower, row.upper) for row in rows if row.role in roles] for roles in _ROLES.items()
+    )
+    if kind not in _RATIOS or (kind == "slope" and above) or _one(rows, "unit", ""):
+        raise ReadError(
+            "a slope has only continuum bands, a break has the kind break or break_nu, and neither "
+            "has a unit."
+        )
+    if kind == "slope":
+        return SlopeIndex(name, below, **options)
+    factors = [row.factor for row in rows if row.role in ("numerator", "feature")]
+    options |= {"per_frequency": kind == "break_nu", "average": set(factors) != {1}}
+    index = BreakIndex(name, above, below, **options)
+    if any(f is not None and not np.isclose(f, index.factors[0]) for f in factors):
+        raise ReadError("the factor of a break is empty for mean fluxes, or 1 for integrals.")
+    return index

@@ -18,7 +18,7 @@ from .._calibration.published import LIBRARY_SIGMA
 from .._calibration.redshift import Search
 from .._core.flags import Flag
 from .._definitions.catalog import Indices, get_indices
-from .._definitions.index import Index, result_unit
+from .._definitions.index import Index, check_unit, result_unit
 from .._exceptions import CalibrationWarning, warn
 from .._quantities import KM_S, plain
 from .given import Given, from_file
@@ -168,8 +168,7 @@ def make_plan(
         raise ValueError(
             f"Two columns would be named {name!r}; list each index once, or rename one."
         )
-    for index in chosen:
-        result_unit(index, unit)
+    check_unit(chosen, unit)
     return plan
 
 

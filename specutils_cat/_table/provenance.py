@@ -9,7 +9,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .._definitions.index import Index, result_unit
+from .._definitions.index import Index, Term, result_unit
 from .._version import __version__
 
 TABLE_FORMAT = 1
@@ -50,5 +50,12 @@ def _definition(index: Index, unit: Any) -> dict[str, Any]:
         "unit": str(result_unit(index, unit)),
         "medium": index.medium,
         "reference": index.reference,
-        "terms": [term._asdict() for term in index._terms],
+        "terms": [_term(term) for term in index._terms],
     }
+
+
+def _term(term: Term) -> dict[str, Any]:
+    record = term._asdict() | {"classical": term.kind == "classical"}
+    if term.kind in ("generic", "classical"):
+        del record["kind"]
+    return record

@@ -70,9 +70,9 @@ def test_an_unknown_name_gets_the_nearest():
 
 def test_the_catalogue_is_whole_and_cites_its_sources():
     indices = sc.list_indices()
-    assert len(indices) == 9 + 8 + 23 + 1 + 25
+    assert len(indices) == 9 + 8 + 23 + 2 + 25 + 51
     assert all(any(c.isdigit() for c in index.reference) for index in indices)
-    assert sum(isinstance(index, sc.ClassicalIndex) for index in indices) == 25
+    assert sum(isinstance(index, sc.ClassicalIndex) for index in indices) == 25 + 41
 
 
 @pytest.mark.parametrize(
@@ -123,7 +123,7 @@ def test_format_1_opens_and_a_later_one_is_refused(tmp_path):
     path = tmp_path / "mine.ecsv"
     path.write_text(FORMAT_1, "utf-8")
     assert sc.load_indices(path) == [MINE]
-    path.write_text(FORMAT_1.replace("definitions: 1", "definitions: 2"), "utf-8")
+    path.write_text(FORMAT_1.replace("definitions: 1", "definitions: 3"), "utf-8")
     with pytest.raises(sc.ReadError, match="upgrade"):
         sc.load_indices(path)
 
@@ -141,6 +141,7 @@ def test_format_1_opens_and_a_later_one_is_refused(tmp_path):
         b"x,continuum,847.4,848.4\nx,continuum,856.3,857.7",
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*taken as generic")
 def test_hand_written_definitions(tmp_path, content):
     (tmp_path / "x.csv").write_bytes(content)
     expected = sc.GenericIndex("x", [8522.5, 8562] * u.AA, slow.SIDES[:2] * u.AA, factors=[2])
@@ -165,6 +166,7 @@ def test_bad_definitions_file(tmp_path, old, new, message):
         sc.load_indices(tmp_path / "x.csv")
 
 
+@pytest.mark.filterwarnings("ignore:.*taken as generic")
 def test_rows_belong_together_whatever_the_case_of_their_name(tmp_path):
     rows = ["Ab,feature,8522,8562", "AB,continuum,8474,8484", "ab,continuum,8563,8577"]
     (tmp_path / "a.csv").write_text("\n".join(["name,role,lower,upper", *rows]))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import slow
 from numpy.testing import assert_allclose
-from synthetic import ERROR, FLUX, WAVE, spectrum, star_flux, write_cube, write_reduceme_fits
+from synthetic import ERROR, FLUX, WAVE, spectrum, write_cube, write_reduceme_fits
 
 import specutils_cat as sc
 
@@ -37,13 +37,13 @@ def test_the_picture_shows_the_measurement():
 
 
 def test_every_catalogue_index_can_be_drawn():
-    wave = np.arange(4000, 9000, 2.0)
-    star, (_, ax) = spectrum(star_flux(wave), 0.01, wave), plt.subplots()
+    wave = np.arange(3600, 24000, 2.0)
+    star, (_, ax) = spectrum(1 + 0 * wave, 0.01, wave), plt.subplots()
     for index in sc.list_indices():
         ax.clear()
-        sc.plot_index(star, index, ax=ax)
+        sc.plot_index(star, index, ax=ax, checks=False)
         assert "±" in ax.get_title("right")
-        assert labelled(ax.lines, "continuum")
+        assert labelled(ax.lines, "continuum") or isinstance(index, sc.BreakIndex)
         assert ax.get_xlim()[0] < index.continuum.lower.value
 
 

@@ -21,7 +21,8 @@ def noisy(seen: Inspection, recipe: Recipe) -> np.ndarray | None:
     for continuum in recipe.continua:
         size, snr = seen.once(_signal, continuum.bands)
         found |= snr * np.sqrt(size / seen.block.redundancy) < _LOWEST_CONTINUUM_SNR
-        if continuum.classical or continuum.equal_weights or recipe.magnitude_width:
+        weighted = recipe.features and not (recipe.is_break or continuum.classical)
+        if not weighted or continuum.equal_weights or recipe.magnitude_width:
             continue
         # Weights taken from the data favour the low pixels, and lower the continuum by up to
         # 1 / snr**2 of itself.
