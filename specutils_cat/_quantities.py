@@ -51,14 +51,25 @@ def value_and_error(
     return plain(value, unit, name), error
 
 
-def column_beside(value: Any, *suffixes: str) -> Any:
+def column_beside(value: Any, *suffixes: str, without: str = "") -> Any:
     """If `value` is a column, return the first of its table that has its name and a suffix."""
     info: Any = getattr(value, "info", None)
     table = getattr(info, "parent_table", None)
     # A slice or a product of a column may inherit its name.
     if table is None or table.columns.get(info.name) is not value:
         return None
-    return next((table[info.name + s] for s in suffixes if info.name + s in table.columns), None)
+    names = (info.name.removesuffix(without) + suffix for suffix in suffixes)
+    return next((table[name] for name in names if name in table.columns), None)
+
+
+def flags_of(value: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Return the flags that a result or a column of our tables carries; 0 for anything else."""
+    flags = getattr(value, "index_flags", None)
+    if isinstance(value, list | tuple):
+        flags = [flags_of(item, np.shape(item)) for item in value]
+    elif flags is None:
+        flags = column_beside(value, "_flags", without="_corr")
+    return np.broadcast_to(np.asarray(0 if flags is None else flags, np.int16), shape).copy()[()]
 
 
 def known_error(error: np.ndarray | None) -> np.ndarray:

@@ -12,8 +12,9 @@ from specutils import Spectrum
 from .._analysis.doubts import warn_doubts
 from .._analysis.explain import warn_no_values
 from .._analysis.sample import Sample
-from .._calibration.broadening import Correction, NotCalibratedError, find_correction
+from .._calibration.broadening import find_corrections
 from .._calibration.budget import redshift_spread, warn_lost_terms
+from .._calibration.correction import Correction, check_range
 from .._calibration.published import LIBRARY_SIGMA
 from .._calibration.redshift import Search
 from .._core.flags import Flag
@@ -112,9 +113,9 @@ class Plan:
                     "resolution, so they are not corrected. Give sigma=... as a number.",
                     CalibrationWarning,
                 )
-        # Indices that share a range share its warnings.
-        for correction in {round(c.lowest): c for c in self.corrections or () if c}.values():
-            correction.check(columns["sigma"], self.target_sigma, strict=False)
+        if self.corrections is not None:
+            known = [correction for correction in self.corrections if correction]
+            check_range(known, columns["sigma"], self.target_sigma, strict=False)
 
         units = {"sigma": KM_S}
         for index in self.indices:
@@ -153,6 +154,7 @@ def make_plan(
         polynomials = {c.name: c.polynomial.coef.tolist() for c in corrections if c}
         record |= given._asdict() | {"spectral_type": spectral_type}
         record |= {"target_sigma": float(target), "polynomials": polynomials}
+        record["additive"] = ",".join(c.name for c in corrections if c and c.additive) or None
     elif (target != LIBRARY_SIGMA).any() or not (
         given.sigma_error is given.resolving_power is spectral_type is None
         and (template is None or search)
@@ -175,16 +177,15 @@ def make_plan(
 def _corrections(
     indices: Sequence[Index], spectral_type: str | None, template: Spectrum | None, unit: Any
 ) -> tuple[Correction | None, ...]:
-    corrections: list[Correction | None] = []
-    problems = []
-    for index in indices:
-        try:
-            corrections.append(find_correction(index, spectral_type, template, unit))
-        except NotCalibratedError as error:
-            corrections.append(None)
-            problems.append(str(error))
+    found = find_corrections(indices, spectral_type, template, unit)
+    problems = [str(each) for each in found if not isinstance(each, Correction)]
     if len(problems) == len(indices):
         raise ValueError(problems[0])
     if problems:
-        warn(f"Some corrected columns are NaN. {' '.join(problems)}", CalibrationWarning)
-    return tuple(corrections)
+        lost = [
+            i.name for i, c in zip(indices, found, strict=True) if not isinstance(c, Correction)
+        ]
+        warn(
+            f"The corrected columns of {', '.join(lost)} are NaN. {problems[0]}", CalibrationWarning
+        )
+    return tuple(each if isinstance(each, Correction) else None for each in found)

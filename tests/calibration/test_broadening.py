@@ -1,4 +1,5 @@
 import astropy.units as u
+import make_old_populations
 import numpy as np
 import pytest
 import slow
@@ -205,3 +206,56 @@ def test_masked_pixels_are_filled_before_smoothing():
     filled = spectrum(np.interp(WAVE, WAVE[~mask], FLUX[~mask]))
     broad = sc.broaden(spectrum(mask=mask), **options)
     assert_allclose(broad.data, sc.broaden(filled, **options).data, 1e-9)
+
+
+def test_old_populations():
+    """The figures are those of an independent derivation from the same models."""
+    options = {"spectral_type": "old", "uncertainty": 0}
+    assert_allclose(
+        pair(sc.correct_broadening(6.5, "CaT*", 300, **options)), [6.66, 0.05], atol=0.02
+    )
+    assert_allclose(
+        pair(sc.correct_broadening(-0.2, "PaT", 300, **options)), [0.48, 0.05], atol=0.01
+    )
+    assert sc.correct_broadening(6.5, "CaT*", 300, target_sigma=300, **options).uncertainty == 0
+    with pytest.raises(ValueError, match="by adding"):
+        sc.broadening_polynomial("PaT", spectral_type="old")
+    table = sc.measure_indices(sc.synthetic_star(sigma=200), sigma=200, spectral_type="old")
+    assert not any(table[f"{name}_flags"] for name in ("CaT", "PaT", "CaT_star"))
+
+
+def test_the_script_for_old_populations_follows_its_models():
+    models = [spectrum(FLUX**power, None) for power in (0.8, 1.2)]
+    own = sc.total_sigma(fwhm=2.51 * u.AA)
+    broad = [sc.broaden(model, 250 * KM_S, current=own) for model in models]
+    for name, additive, mean, _, _ in make_old_populations.derive(models):
+        sharp, blurred = (sc.line_index(each, name).value for each in (models, broad))
+        if additive or name != "MgI":  # the toy has no magnesium
+            change = blurred - sharp if additive else 1 - sharp / blurred
+            assert mean(250) == pytest.approx(change.mean(), rel=0.05, abs=2e-3)
+
+
+def balmer_star(depth):
+    """A metal line at the edge of HdA's side band makes the index rise as it is broadened."""
+    wave = np.arange(3950, 4450, 0.5)
+    lines = {4101.7: depth, 4077.7: 0.9, 4132: 0.9}
+    flux = 1 - sum(d * np.exp(-0.5 * ((wave - at) / 1.5) ** 2) for at, d in lines.items())
+    return spectrum(
+        flux, None, wave, meta={"medium": "air", "rest_frame": True, "resolution": 22.2 * KM_S}
+    )
+
+
+def test_an_index_that_can_cross_zero_is_corrected_by_adding():
+    template, star = balmer_star(0.05), balmer_star(0.99)
+    true, measured = (sc.line_index(s, "HdA") for s in (star, sc.broaden(star, 300 * KM_S)))
+    assert sc.line_index(template, "HdA") < 0 < true < measured - 0.5 * u.AA
+    found = sc.correct_broadening(measured, "HdA", 300, template=template)
+    assert abs(found - true) < 0.1 * u.AA
+
+
+def test_all_lick_indices_give_one_warning_that_names_the_cure(data, here, run):
+    (model,) = data.glob("others/Ebi*")
+    options = f"--template {model} --template-resolution 2.51Angstrom --template-medium air"
+    printed = run(f"measure {model} -z 0 --medium air -i Lick --sigma 250 {options}")
+    (warning,) = printed.err.splitlines()
+    assert "--target-sigma 78" in warning

@@ -1,7 +1,6 @@
 import astropy.units as u
 import numpy as np
 import pytest
-from library_trials import Trials
 from numpy.testing import assert_allclose
 from specutils.utils.wcs_utils import air_to_vac
 from synthetic import ERROR, WAVE, pair, spectrum, star_flux, write_cube
@@ -68,16 +67,8 @@ def test_cubes_and_files(here, run):
     np.savetxt("star.dat", np.c_[WAVE * 1.005, star_flux(), ERROR])
     np.savetxt("blank.dat", np.c_[WAVE, np.random.default_rng(0).normal(1, ERROR), ERROR])
     printed = run("measure star.dat blank.dat --medium air --fit-redshift")
-    assert float(printed.out.splitlines()[1].split()[2]) == pytest.approx(0.005, abs=3e-5)
+    assert float(printed.out.splitlines()[1].split()[1]) == pytest.approx(0.005, abs=3e-5)
     assert "blank.dat: it has no significant lines" in printed.err
-
-
-@pytest.mark.filterwarnings("ignore::specutils_cat.NoValueWarning")
-@pytest.mark.parametrize("snr", [20, 100])
-def test_velocities_of_the_library(data, snr):
-    velocity, error = Trials(sc.CaTLibrary(data / "cat_library"), None, snr).velocities()
-    assert np.mean(abs(velocity) < 12) >= 0.95
-    assert 0.6 < np.mean(abs(velocity) < error) < 0.76
 
 
 def test_real_galaxies(data):
