@@ -13,7 +13,7 @@ from .._analysis.options import Options, takes_options
 from .._analysis.prepare import prepare
 from .._analysis.sample import Part, Sample
 from .._definitions.bands import band_text
-from .._definitions.catalog import IndexLike, get_index
+from .._definitions.catalog import IndexLike, catalog_name, get_index
 from .._definitions.index import Index, result_unit
 from .._exceptions import NoValueWarning, warn
 from .._quantities import (
@@ -40,7 +40,11 @@ class ErrorBudget:
     flux_calibration: u.Quantity
     """From the scatter among the response curves."""
     total: u.Quantity
-    """The three terms in quadrature."""
+    """The three terms in quadrature, times `f` and `g`."""
+    f: float = 1.0
+    """The factor from the repeats within the run."""
+    g: float = 1.0
+    """The factor from the comparison with other runs."""
 
 
 @takes_options
@@ -50,6 +54,8 @@ def error_budget(
     *,
     redshift_error: Redshifts | None = None,
     response_curves: Spectra | None = None,
+    f: float = 1,
+    g: float = 1,
     **options: Unpack[Options],
 ) -> ErrorBudget:
     """
@@ -68,12 +74,18 @@ def error_budget(
         Two or more curves, one from each standard star, on observed wavelengths. The spectrum is
         taken to be calibrated with their mean; the term is the scatter of the index when each
         is used instead.
+    f, g : float, optional
+        The paper's factors for unknown sources of error, from `repeat_factor` and `compare_runs`.
 
     Returns
     -------
     ErrorBudget
         Terms that were not asked for are zero.
     """
+    if not (1 <= f < np.inf and 1 <= g < np.inf):
+        raise ValueError(
+            f"The factors f and g only raise an error, so they are 1 or more; got {f}, {g}."
+        )
     index, sample = get_index(index), prepare(spectrum, **options)
     if not sample.has_errors:
         raise ValueError("An error budget needs photon noise; give the spectrum an uncertainty.")
@@ -88,10 +100,14 @@ def error_budget(
         terms[2] = _flux_term(sample, index, response_curves)
     unit = result_unit(index, sample.unit)
     photon, velocity, flux, total = (
-        term.reshape(sample.shape) * unit for term in (*terms, np.hypot.reduce(terms))
+        term.reshape(sample.shape) * unit for term in (*terms, f * g * np.hypot.reduce(terms))
     )
     value = with_uncertainty(result.value.reshape(sample.shape), total.value, unit)
-    return ErrorBudget(value, photon, velocity, flux, total)
+    value.index_flags, value._index_name = (
+        result.flags.reshape(sample.shape)[()],
+        catalog_name(index),
+    )
+    return ErrorBudget(value, photon, velocity, flux, total, float(f), float(g))
 
 
 def redshift_spread(sample: Sample, redshift_error: Any) -> np.ndarray | None:

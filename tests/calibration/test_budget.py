@@ -205,3 +205,11 @@ def test_combine_compares_levels_under_any_masks():
 def test_combine_refuses_unlike_resolutions():
     with pytest.raises(ValueError, match="Spectrum 2 has another resolution.*broaden"):
         sc.combine_spectra([sc.synthetic_star(), sc.synthetic_star(sigma=150)])
+
+
+def test_f_and_g_multiply_the_total():
+    plain, raised = (sc.error_budget(spectrum(), "CaT", **o) for o in ({}, {"f": 1.2, "g": 1.5}))
+    assert raised.photon == plain.photon
+    assert u.isclose(raised.value.uncertainty, 1.8 * plain.total)
+    with pytest.raises(ValueError, match="1 or more"):
+        sc.error_budget(spectrum(), "CaT", f=0.5)
