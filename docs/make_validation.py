@@ -2,6 +2,8 @@
 
 import inspect
 import sys
+import warnings
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +14,11 @@ from astropy.table import Table
 
 import specutils_cat as sc
 
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from library_trials import Trials
+from synthetic import spectrum
+
+WRONG = (-3000, -1200, -600, 600, 900, 2000, 3000, 6000)  # km/s
 MAIN = ["CaT", "PaT", "CaT_star"]
 # The paper's Teff range of the conversion to CaT, and its relative error over that of CaT.
 SYSTEMS = {
@@ -31,13 +38,13 @@ HEAD = """\
 Validation
 ==========
 
-Each row sets a figure of Cenarro et al. (2001), or of its co-author N. Cardiel's program indexf
-4.3, beside what this package finds on the library. The tests hold every row to its tolerance.
+Each row sets a figure of Cenarro et al. (2001), of its co-author N. Cardiel's program indexf 4.3,
+or a planted truth, beside what this package finds. The tests hold every row to its tolerance.
 ``python docs/make_validation.py DATA_FOLDER`` writes this page from the :ref:`test-data` folder.
 
 The library's own error spectra and catalogue were not obtainable, so no published per-star value
-is checked. Rows marked **S** use synthetic errors, sqrt(flux)/100. Rows marked **M** use the types
-and temperatures of the 403 library stars that are also in MILES (v9.1; Cenarro et al. 2007).
+is checked. Rows marked **S** use synthetic errors, sqrt(flux)/100 by default. Rows marked **M** use
+the parameters of the 403 library stars that are also in MILES (v9.1; Cenarro et al. 2007).
 """
 
 
@@ -63,7 +70,12 @@ class Figures:
         self.table = Table(
             sc.measure_indices(self.stars, [*MAIN, *lines, *SYSTEMS, "MgI"], checks=False)
         )
+        self.model = sc.read_spectrum(next(self.data.glob("others/Ebi*")), redshift=0, medium="air")
         self.teff = self.library.catalog["teff"].value
+
+    @cache  # noqa: B019
+    def _rows(self, section):
+        return list(getattr(self, section)())
 
     def indexf(self):
         """Against indexf
@@ -93,6 +105,133 @@ class Figures:
         ratios = [lick[r["index"] + "_err"][r["row"]].value / r["error"] for r in reference]
         yield Row("25 Lick indices, 10 galaxies", 0, worst, 1e-4)
         yield Row("Lick error ratio", 1, np.median(ratios), 0.02)
+
+    def other_kinds(self):
+        """Slopes, breaks and the further indices of indexf
+
+        The largest difference from indexf, which takes all bands to be in the spectrum's medium:
+        on the library, on the galaxies, and on an E-MILES model (Vazdekis et al. 2016). Then the
+        propagated error over that of 20,000 noisy draws.
+        """
+        found = self.library.measure("sTiO", checks=False)["sTiO"].value
+        reference = Table.read(self.data / "reference/indexf_stio.csv")
+        yield Row("sTiO, 706 stars", 0, abs(found - reference["sTiO_unweighted"]).max(), 1e-4)
+        reference = Table.read(self.data / "reference/indexf_other_kinds.csv")
+        galaxies = sc.read_spectrum(self.data / "others/kenn92.fits", redshift=0)
+        for rows in reference.group_by("file").groups:
+            is_model, off = rows[0]["file"].startswith("Ebi"), []
+            for row in rows:
+                index = sc.get_index(row["index"])
+                source = self.model if is_model else galaxies[int(row["row"])]
+                found = sc.line_index(source, index, redshift=0, medium=index.medium)
+                off.append(abs(found.value - row["value"]))
+            what = "indices of the model" if is_model else "breaks of 10 galaxies"
+            yield Row(f"{len(rows)} {what}", 0, max(off), 1e-4)
+        noisy = self._model(3600, 23200)
+        noisy.uncertainty = StdDevUncertainty(noisy.data / 30)
+        for name in ("sTiO", "Dn4000", "B4000", "D_CO"):
+            simulated = sc.monte_carlo_error(noisy, name, draws=20_000)
+            ratio = sc.line_index(noisy, name).uncertainty / simulated
+            yield Row(f"{name}, error ratio", 1, ratio.value, 0.02, "S")
+
+    def checks(self):
+        """Quality checks and fitted velocities
+
+        The share that is flagged of the stars with CaT* above 3 Angstrom: the worst of four
+        trials, at an S/N of 20 and 100, sharp and broadened to 300 km/s. The redshifts are 600 to
+        6000 km/s off. The masked cores, of 5 Angstrom, and the velocities are of sharp stars. The
+        thresholds, and the error of a template's mismatch, were set on these stars: in-sample.
+        """
+        each = [Trials(self.library, sigma, snr) for sigma in (None, 300) for snr in (20, 100)]
+        with warnings.catch_warnings(action="ignore", category=sc.CaTWarning):
+            rates = {
+                "untouched": max(trials.untouched() for trials in each),
+                "two pixels masked in a wing": max(trials.masked_wing() for trials in each),
+                "wrong redshift": min(t.wrong_redshift(v) for t in each for v in WRONG),
+                "a ray of 3 times the continuum": min(trials.ray() for trials in each),
+                "masked core": min(trials.masked_core() for trials in each[:2]),
+                "variances as sigmas": min(t.variances(s) for t in each for s in (1, 1e4)),
+            }
+            velocities = [trials.velocities() for trials in each[:2]]
+        for number, (what, rate) in enumerate(rates.items()):
+            yield Row(what, *((0, rate, 0.02) if number < 2 else (1, rate, 0.05)), "S")
+        for snr, (velocity, error) in zip((20, 100), velocities, strict=True):
+            yield Row(
+                f"velocity within 12 km/s, S/N {snr}", 1, np.mean(abs(velocity) < 12), 0.05, "S"
+            )
+            yield Row(
+                f"within its error, S/N {snr}", 0.68, np.mean(abs(velocity) < error), 0.08, "S"
+            )
+
+    def metallicities(self):
+        """Fitting functions and metallicities
+
+        The median and r.m.s. of measured minus predicted CaT*, in Angstrom, and of found minus
+        catalogued [Fe/H], in dex. The fitting functions were derived from these very stars, so
+        their rows are in-sample and check only our transcription. The giants' calibration is from
+        other stars, but the scatter that we add to its error is this r.m.s.; their M_V is
+        approximate, from log g, Teff and an assumed mass.
+        """
+        stars = Table(self.library.catalog)
+        stars["CaT"], stars["CaT_star"] = (
+            sc.line_index(self.library.as_spectrum(), name, checks=False)
+            for name in ("CaT", "CaT*")
+        )
+        listed = Table.read(self.data / "reference/giants.csv")
+        widths = stars["CaT"][listed["number"] - 1]
+        stars = stars[np.isfinite(stars["teff"].value + stars["logg"] + stars["feh"])]
+        giants = stars[(stars["teff"] >= 3900) & (stars["teff"] <= 5600) & (stars["logg"] < 3)]
+        with warnings.catch_warnings(action="ignore", category=sc.CaTWarning):
+            predicted = sc.predict_index("CaT*", stars["teff"], stars["logg"], stars["feh"])
+            inverted = sc.metallicity(giants["CaT_star"], giants["teff"], giants["logg"])
+            calibrated = sc.giant_metallicity(widths, listed["M_V"])
+        for what, off, limits in [
+            ("CaT*, {} stars", stars["CaT_star"].value - predicted.value, (0.05, 0.75)),
+            ("metallicity, {} giants", inverted.value - giants["feh"], (0.06, 0.27)),
+            ("giant_metallicity, {} giants", calibrated.value - listed["feh"], (0.06, 0.27)),
+        ]:
+            off = off[np.isfinite(off)]
+            yield Row(f"{what.format(len(off))}, median", 0, np.median(off), limits[0], "M")
+            yield Row(
+                f"{what.format(len(off))}, r.m.s.", 0, np.sqrt(np.mean(off**2)), limits[1], "M"
+            )
+
+    def old_populations(self):
+        """Old populations
+
+        CaT* of the E-MILES model, broadened and corrected with ``spectral_type="old"``, minus its
+        own. The model is not among those that the correction is from, but it shares their stars.
+        """
+        model = self._model(8200, 9100)
+        for sigma in (200, 300, 380):
+            broad = sc.cat_star(sc.broaden(model, sigma * u.km / u.s, current=2.51 * u.AA))
+            found = sc.correct_broadening(broad, "CaT*", sigma, spectral_type="old")
+            yield Row(f"{sigma} km/s", 0, (found - sc.cat_star(model)).value, 0.07)
+
+    def recalibration(self):
+        """Re-calibration
+
+        Ten stars get a synthetic response curve and a lower resolution (60 km/s). The curve that
+        is fitted to them is applied to ten others, which get the same response.
+        """
+        wave = self.stars.spectral_axis.value
+        planted = 1 + 0.05 * np.sin((wave - 8400) / 60) + 2e-4 * (wave - 8600)
+        stars, others = ([self.library[n] for n in range(start, 700, 70)] for start in (60, 25))
+        own = [spectrum(sc.broaden(s, 60 * u.km / u.s).data * planted, None) for s in stars]
+        fit = sc.fit_recalibration(own, stars)
+        found = np.interp(wave, fit.curve.spectral_axis.value, fit.curve.data) / planted
+        yield Row(
+            "largest error of the curve, 8450-8800", 0, np.ptp(found[abs(wave - 8625) < 175]), 0.002
+        )
+        raw = spectrum(np.array([star.data * planted for star in others]), None)
+        true = sc.cat(others, checks=False)
+        for what, each, tolerance in [("before", raw, None), ("after", fit.apply(raw), 0.03)]:
+            off = abs(sc.cat(each, checks=False) - true).max().value
+            yield Row(f"largest error of CaT {what}", 0, off, tolerance)
+
+    def _model(self, lower, upper):
+        part = self.model[lower * u.AA : upper * u.AA]
+        return spectrum(part.data.astype(float), None, part.spectral_axis.value)
 
     def quadrature(self):
         """Errors added in quadrature
@@ -179,11 +318,11 @@ SECTIONS = [name for name in vars(Figures) if not name.startswith("_")]
 
 def page(figures):
     lines = [HEAD]
-    for section in (getattr(figures, name) for name in SECTIONS):
-        title, _, *method = inspect.getdoc(section).splitlines()
+    for name in SECTIONS:
+        title, _, *method = inspect.getdoc(getattr(figures, name)).splitlines()
         lines += [title, "-" * len(title), "", *method, ""]
         lines += [".. csv-table::", "   :header: figure, expected, found, tolerance, uses", ""]
-        for row in section():
+        for row in figures._rows(name):
             found = f"{row.found:.5f}" if row.tolerance == 1e-4 else f"{row.found:.3f}"
             tolerance = "none" if row.tolerance is None else f"{row.tolerance:.2g}"
             lines.append(

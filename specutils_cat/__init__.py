@@ -14,6 +14,7 @@ from ._calibration.combine import combine_spectra
 from ._calibration.conversions import convert_index
 from ._calibration.monte_carlo import monte_carlo_error
 from ._calibration.planning import error_coefficients, estimate_error, required_snr
+from ._calibration.recalibration import Recalibration, fit_recalibration
 from ._calibration.redshift import fit_redshift
 from ._calibration.repeats import RepeatTest, RunComparison, compare_runs, repeat_factor
 from ._calibration.smoothing import broaden, total_sigma
@@ -33,6 +34,8 @@ from ._exceptions import (
 )
 from ._io.definitions import load_indices, save_indices
 from ._library.stars import CaTLibrary
+from ._physics.abundance import giant_metallicity, metallicity
+from ._physics.fitting import predict_index
 from ._plots.index import plot_index
 from ._plots.results import plot_cat_pat, plot_map
 from ._reading import loaders as _loaders  # noqa: F401
@@ -74,6 +77,12 @@ __all__ = [
     "convert_index",
     "fit_system",
     "SystemFit",
+    "fit_recalibration",
+    "Recalibration",
+    # stellar parameters
+    "predict_index",
+    "metallicity",
+    "giant_metallicity",
     # errors
     "estimate_error",
     "required_snr",

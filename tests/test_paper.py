@@ -22,7 +22,7 @@ def figures(data):
 
 @pytest.mark.parametrize("section", make_validation.SECTIONS)
 def test_figures_are_within_their_tolerance(figures, section):
-    rows = [row for row in getattr(figures, section)() if row.tolerance is not None]
+    rows = [row for row in figures._rows(section) if row.tolerance is not None]
     assert rows
     assert [row for row in rows if not abs(row.found - row.expected) <= row.tolerance] == []
 

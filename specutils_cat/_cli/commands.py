@@ -9,14 +9,17 @@ from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 
 import numpy as np
+from astropy.table import QTable
 
 from .._batch.files import measure_files
 from .._batch.maps import measure_maps
 from .._batch.workers import process_pool
 from .._core.flags import Flag
 from .._definitions.bands import band_text
-from .._definitions.catalog import list_indices
+from .._definitions.catalog import get_index, list_indices
+from .._definitions.index import Index
 from .._io.output import TABLE_FORMATS, write_table, writing
+from .._physics.columns import STELLAR, add_metallicity, needed_indices
 from .._reading.read import read_spectrum
 from .._synthetic import synthetic_star
 from .._table.measure import measure_indices
@@ -43,7 +46,9 @@ def measure(args: Namespace) -> int:
 
 def _measure(args: Namespace, output: Path | None) -> int:
     indices = chosen_indices(args.indices, args.definitions)
-    files, per_file = chosen_files(args)
+    files, per_file = chosen_files(args, STELLAR)
+    stellar = {name: per_file.pop(name) for name in STELLAR if name in per_file}
+    indices = _with_calcium(indices, needed_indices(stellar), args)
     options = given(args, MEASURING, READING, CORRECTING) | per_file
     template, checkpoint = read_template(args), _checkpoint(args, output)
     with _executor(args) as executor:
@@ -56,6 +61,9 @@ def _measure(args: Namespace, output: Path | None) -> int:
             template=template,
             **options,
         )
+    if stellar:
+        listed = _listed_rows(table, files)
+        add_metallicity(table, {name: values[listed] for name, values in stellar.items()})
     if checkpoint:
         write_table(table, args.output, args.overwrite)
         checkpoint.unlink()
@@ -72,6 +80,27 @@ def _measure(args: Namespace, output: Path | None) -> int:
         )
     bad = (table[f"{indices[0].name}_flags"] & Flag.BAD_FILE.value).any()
     return int(bad or all(np.isnan(table[index.name]).all() for index in indices))
+
+
+def _with_calcium(
+    indices: tuple[Index, ...], needed: list[str], args: Namespace
+) -> tuple[Index, ...]:
+    """Add the indices that [Fe/H] is found from, and see that they are on the library's system."""
+    if needed and (args.unit == "mag" or args.target_sigma is not None):
+        raise ValueError(
+            "[Fe/H] needs indices in Angstrom at the library's resolution; leave out --unit and "
+            "--target-sigma, or the list's columns teff, logg and M_V."
+        )
+    return (*indices, *(index for index in map(get_index, needed) if index not in indices))
+
+
+def _listed_rows(table: QTable, files: list[str]) -> np.ndarray:
+    """Return each row's place in the list; a file may give several rows, or none."""
+    places, at = [], -1
+    for file, row in zip(table["file"], table["row"], strict=True):
+        at = files.index(file, at + 1) if row == 0 else at
+        places.append(at)
+    return np.array(places, int)
 
 
 def _checkpoint(args: Namespace, output: Path | None) -> Path | None:

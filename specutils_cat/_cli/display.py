@@ -9,7 +9,7 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
-from .._core.flags import Flag
+from .._core.flags import DOUBTFUL, Flag
 from .._definitions.index import Index
 from .._io.output import printable
 from .._table.plan import LONG_COLUMNS
@@ -66,6 +66,12 @@ def format_results(table: QTable, indices: Sequence[Index]) -> str:
             snr = _number(columns[f"{index.name}_snr"][row], ".1f")
             rows.append([*start, index.name, *values, str(unit), snr, (flags.name or "").lower()])
             start = [""] * len(start)
+        for name in filter(columns.__contains__, ("feh", "feh_giant")):
+            values = [_number(columns[name + suffix][row], ".2f") for suffix in ("", "_err")]
+            values += [""] * (len(numbers) - 2)
+            doubts = (Flag(int(columns[f"{name}_flags"][row]) & DOUBTFUL).name or "").lower()
+            note = "; ".join(filter(None, [doubts, columns[f"{name}_problem"][row]]))
+            rows.append([*start, name.replace("feh", "[Fe/H]"), *values, "dex", "", note])
     at = len(labels) + 3
     return aligned(rows, [*range(at, at + len(numbers)), at + len(numbers) + 1])
 

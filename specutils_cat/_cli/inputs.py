@@ -58,13 +58,13 @@ def chosen_indices(names: list[str] | None, definitions: str | None) -> tuple[In
     )
 
 
-def chosen_files(args: Namespace) -> tuple[list[str], dict[str, Any]]:
+def chosen_files(args: Namespace, also: tuple[str, ...] = ()) -> tuple[list[str], dict[str, Any]]:
     """Return the files, and the options that an input table gives for each."""
     if bool(args.files) == bool(args.table):
         raise ValueError("Name the spectra, or a list of them with --table; one or the other.")
     columns: dict[str, Any] = {}
     if args.table:
-        files, columns = read_list(args.table, vars(args))
+        files, columns = read_list(args.table, [*vars(args), *also])
         if both := set(columns) & set(given(args, tuple(columns))):
             raise ValueError(
                 f"{args.table} has a column for {min(both)}=..., so leave that option out."

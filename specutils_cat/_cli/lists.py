@@ -21,6 +21,11 @@ COLUMNS = {
     "sigma": ("sigma",),
     "sigma_error": ("sigmaerror", "sigmaerr"),
     "resolving_power": ("resolvingpower",),
+    **{name: (key(name),) for name in ("teff", "logg", "M_V")},
+    **{
+        f"{n}_error": (f"{key(n)}error", f"{key(n)}err", f"e{key(n)}")
+        for n in ("teff", "logg", "M_V")
+    },
 }
 
 
@@ -69,6 +74,8 @@ def _column(sheet: Sheet, place: int, path: str) -> Any:
         parse_unit(sheet.units[place]),
         sheet.numbers(place),
     )
+    if name.startswith(("logg", "elogg")):
+        unit = u.one  # however dex or cgs is spelt
     if unit is None:
         raise ReadError(f"the unit of the column {sheet.names[place]} is unknown.")
     if unit == u.one and name.startswith(("velocity", "rv", "cz")):
@@ -76,6 +83,7 @@ def _column(sheet: Sheet, place: int, path: str) -> Any:
     failed = np.isin(values, (-999, -9999, -99999))
     if unit == u.one and name in _REDSHIFT:
         failed |= (values <= -1) & (values > -10) | (values == -99)
+    failed |= (values <= 0) & (name == "teff")
     if failed.any():
         warn(
             f"{path}: {sheet.where(int(failed.argmax()))} has {values[failed][0]:g} as its "

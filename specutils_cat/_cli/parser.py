@@ -42,7 +42,7 @@ def make_parser() -> argparse.ArgumentParser:
         "--table",
         metavar="FILE",
         help="a list with the columns file and, if wanted, redshift (or cz, or velocity), "
-        "redshift_error, sigma, sigma_error and resolving_power",
+        "redshift_error, sigma, sigma_error and resolving_power; teff and logg, or M_V, add [Fe/H]",
     )
     add("-j", "--jobs", type=int, default=1, metavar="N", help="work in N processes")
     add("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
@@ -182,7 +182,7 @@ def _add_correcting(parser: argparse.ArgumentParser, value: Any) -> None:
     add(
         "--spectral-type",
         metavar="TYPE",
-        help="of the paper's polynomial: A0, F7, G3, K0, M0 or M5",
+        help="old, for galaxies and clusters; or a star: A0, F7, G3, K0, M0 or M5",
     )
     add("--template", metavar="FILE", help="derive the correction from this spectrum instead")
     add(

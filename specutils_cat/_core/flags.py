@@ -28,7 +28,8 @@ class Flag(enum.IntFlag):
     BAD_FILE = 128
     """No value: the file could not be read or measured; the ``problem`` column says why."""
     UNCORRECTED = 256
-    """The measured value stands, but it has no broadening correction."""
+    """Beyond a calibration: the measured value stands, but it has no broadening correction; or,
+    for [Fe/H], there is none or it is extrapolated."""
     NO_LINES = 512
     """Doubtful: neither the triplet nor Paschen lines are seen at this redshift."""
     SPIKE = 1024

@@ -1,4 +1,4 @@
-"""Each check speaks up on its fault, and keeps quiet on sound spectra."""
+"""Each check speaks up on its fault. The rates on the library are held in test_paper.py."""
 
 import warnings
 
@@ -6,7 +6,7 @@ import astropy.units as u
 import numpy as np
 import pytest
 import slow
-from library_trials import NEW_FLAGS, Trials
+from library_trials import NEW_FLAGS
 from numpy.testing import assert_allclose
 from specutils import Spectrum
 from synthetic import WAVE, pair, spectrum
@@ -16,7 +16,6 @@ import specutils_cat as sc
 STAR = sc.synthetic_star(snr=50, seed=1)
 FLUX, ERROR = STAR.data, STAR.uncertainty.array
 GOOD = np.ones(790, bool)
-quietly = pytest.mark.filterwarnings("ignore::specutils_cat.CaTWarning")
 
 
 def replaced(pixels, value):
@@ -96,25 +95,6 @@ def test_the_command_checks_and_names_the_file(here, run):
     assert "typo.dat: Doubtful CaT, PaT, CaT_star" in printed.err
     assert "--fit-redshift" in printed.err
     assert "Doubtful" not in run(f"{command} --no-checks").err
-
-
-@pytest.fixture(scope="module")
-def library(data):
-    return sc.CaTLibrary(data / "cat_library")
-
-
-@quietly
-@pytest.mark.parametrize("sigma", [None, 300])
-@pytest.mark.parametrize("snr", [20, 100])
-def test_rates_on_the_library(library, sigma, snr):
-    trials = Trials(library, sigma, snr)
-    assert trials.untouched() <= 0.02
-    assert trials.masked_wing() <= 0.02
-    wrong = [trials.wrong_redshift(v) for v in (-3000, -1200, -600, 600, 900, 2000, 3000, 6000)]
-    assert min(wrong) >= 0.95
-    assert trials.ray() >= 0.95
-    assert min(trials.variances(), trials.variances(1e4)) >= 0.95
-    assert sigma or trials.masked_core() >= 0.95
 
 
 @pytest.mark.parametrize(

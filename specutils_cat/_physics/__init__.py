@@ -1,0 +1,1 @@
+"""From indices to the parameters of stars, and back."""
