@@ -21,9 +21,6 @@ PREDICTIONS = np.array(
 ).T
 
 
-TWICE = sc.predict_index("CaT*", 5900, 4.4, -3.2).value  # below the turn of the parabola
-
-
 def giant(width, magnitude):
     return -3.10 + 0.09 * magnitude + 0.33 * width - 1.01 * width**-1.5 + 0.02 * width * magnitude
 
@@ -101,7 +98,7 @@ def test_the_error_of_a_metallicity_matches_monte_carlo():
         ((20, 4500, 2), "no solution"),
         ((0, 20000, 4), "no dependence"),
         ((4, 3200, 0.3), "no dependence"),
-        ((TWICE, 5900, 4.4), "more than one"),
+        ((5.3, 5500, 4.8), "more than one"),
         ((7, np.nan, 2), "is missing"),
     ],
 )
