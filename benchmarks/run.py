@@ -96,6 +96,21 @@ def throughput():
         yield "the same with checks / without", "<=", 1.6, checks(cube, redshift)
 
 
+def binning():
+    velocity = RANDOM.normal(0, 200, (250, 400))
+    flux, error = arrays(redshift=velocity.ravel() / 299792.458)
+    y, x = np.indices(velocity.shape)
+    with tempfile.TemporaryDirectory() as folder:
+        path = write_cube(
+            folder, velocity.shape, flux, error, RANDOM.random(flux.shape, "f4") < 0.01
+        )
+        singly = partial(sc.measure_maps, sc.read_spectrum(path), redshift=0, velocity=velocity)
+        for what, bins in {"5 by 5": y // 5 * 400 + x // 5, "2": y * 400 + x // 2}.items():
+            binned = partial(singly, bins=bins)
+            yield f"bins of {what} spaxels / singly", "<=", 5, ratio(binned, singly, 3)
+            yield "MB for that", "<=", 200, working_memory(binned)
+
+
 def fitting():
     stars = spectra(*arrays(redshift=RANDOM.normal(0, 7e-4, COUNT)))
     fit = partial(sc.fit_redshift, stars, 0, medium="air")
@@ -253,7 +268,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", sc.QualityWarning)
     cases = {
         case.__name__: case
-        for case in (throughput, fitting, single, classical, scaling, files, reading)
+        for case in (throughput, binning, fitting, single, classical, scaling, files, reading)
     }
     missed = False
     for name in sys.argv[1:] or cases:

@@ -7,7 +7,6 @@ Importing the package registers its loaders with ``specutils.Spectrum.read``.
 from ._analysis.details import IndexDetails, index_details
 from ._analysis.functions import cat, cat_star, generic_index, index_covariance, line_index, pat
 from ._batch.files import measure_files
-from ._batch.maps import measure_maps
 from ._calibration.broadening import broadening_polynomial, correct_broadening
 from ._calibration.budget import ErrorBudget, error_budget
 from ._calibration.combine import combine_spectra
@@ -20,6 +19,9 @@ from ._calibration.repeats import RepeatTest, RunComparison, compare_runs, repea
 from ._calibration.smoothing import broaden, total_sigma
 from ._calibration.system import SystemFit, fit_system
 from ._core.flags import Flag
+from ._cubes.annuli import Annuli
+from ._cubes.maps import measure_maps
+from ._cubes.spectra import bin_spectra
 from ._definitions.catalog import get_index, list_indices
 from ._definitions.index import ClassicalIndex, GenericIndex, IndexSum
 from ._definitions.ratios import BreakIndex, SlopeIndex
@@ -37,7 +39,8 @@ from ._library.stars import CaTLibrary
 from ._physics.abundance import giant_metallicity, metallicity
 from ._physics.fitting import predict_index
 from ._plots.index import plot_index
-from ._plots.results import plot_cat_pat, plot_map
+from ._plots.maps import plot_map, plot_profile
+from ._plots.results import plot_cat_pat
 from ._reading import loaders as _loaders  # noqa: F401
 from ._reading.read import read_spectrum
 from ._synthetic import synthetic_star
@@ -56,6 +59,8 @@ __all__ = [
     "measure_indices",
     "measure_files",
     "measure_maps",
+    "bin_spectra",
+    "Annuli",
     "fit_redshift",
     "Flag",
     "IndexDetails",
@@ -103,6 +108,7 @@ __all__ = [
     "plot_index",
     "plot_cat_pat",
     "plot_map",
+    "plot_profile",
     # errors and warnings
     "MeasurementError",
     "ReadError",

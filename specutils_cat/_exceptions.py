@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Iterable
+from typing import Any
 
 from astropy.utils.exceptions import AstropyUserWarning
 
@@ -51,6 +52,11 @@ def some_of(names: Iterable[str]) -> str:
     """Name the first of the files that a message applies to, and count the rest."""
     first, *others = dict.fromkeys(names)
     return f"{first} and {len(others)} more" if others else first
+
+
+def naming(files: Any, affected: Any) -> str:
+    """Start a message on some rows of a batch with a file that it applies to."""
+    return "" if files is None else f"{some_of(files[affected])}: "
 
 
 def sentence(text: str) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.flags import DOUBTFUL, Flag
 from .._definitions.index import Index
-from .._exceptions import QualityWarning, some_of, warn
+from .._exceptions import QualityWarning, naming, warn
 
 REASONS = {
     Flag.TOO_MASKED: "too many bad pixels in a feature band",
@@ -43,7 +43,8 @@ ADVICE = {
     Flag.NOISY: (
         "the noise is so large that the value is biased or its error is not linear. If the "
         "errors were taken from the counts, weights='equal' removes the bias; otherwise bin or "
-        "combine spectra, or simulate the error with monte_carlo_error."
+        "combine spectra (in a cube, with target_snr=...), or simulate the error with "
+        "monte_carlo_error."
     ),
 }
 
@@ -76,5 +77,5 @@ def warn_doubts(
             what = ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)
             spectra = hit.any(axis=0)
             share = f" on {spectra.sum()} of {spectra.size} spectra" * (spectra.size > 1)
-            start = "" if files is None else f"{some_of(files[spectra])}: "
+            start = naming(files, spectra)
             warn(f"{start}Doubtful {what}{share} ({flag.name}): {advice}", QualityWarning)

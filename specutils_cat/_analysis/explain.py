@@ -1,6 +1,6 @@
 """Say why an index has no value."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from .._core.recipe import Band
 from .._core.run import Result
 from .._definitions.bands import band_text
 from .._definitions.index import Index, check_unit
-from .._exceptions import AssumptionWarning, MeasurementError, NoValueWarning, warn
+from .._exceptions import AssumptionWarning, MeasurementError, NoValueWarning, naming, warn
 from .doubts import REASONS, warn_doubts
 from .frame import AT_REST, assumption_message, misreadings
 from .sample import Part, Sample
@@ -45,24 +45,33 @@ def warn_assumptions(sample: Sample, *, guessed: bool = False) -> None:
 
 
 def warn_no_values(
-    indices: Sequence[Index], all_flags: Iterable[np.ndarray], unfitted: str | None = None
+    indices: Sequence[Index],
+    all_flags: np.ndarray,
+    unfitted: str | None = None,
+    files: np.ndarray | None = None,
 ) -> None:
     """Sum up what has no value; `unfitted` says why a fit gave no redshift."""
-    lines, reasons = [], REASONS | ({Flag.NO_REDSHIFT: unfitted} if unfitted else {})
+    alike: dict[str, list[str]] = {}
+    reasons = REASONS | ({Flag.NO_REDSHIFT: unfitted} if unfitted else {})
     for index, flags in zip(indices, all_flags, strict=True):
         if failed := np.count_nonzero(flags & NO_VALUE):
             counts = {text: np.count_nonzero(flags & flag.value) for flag, text in reasons.items()}
             causes = ", ".join(f"{count} with {text}" for text, count in counts.items() if count)
-            lines.append(f"{index.name} on {failed} of {flags.size} spectra ({causes})")
-    if lines:
-        warn(f"No value, so NaN, for {'; '.join(lines)}.", NoValueWarning)
+            alike.setdefault(f"{failed} of {flags.size} spectra ({causes})", []).append(index.name)
+    if alike:
+        lines = "; ".join(f"{', '.join(names)} on {text}" for text, names in alike.items())
+        start = naming(files, (all_flags & NO_VALUE).any(axis=0))
+        warn(f"{start}No value, so NaN, for {lines}.", NoValueWarning)
 
 
 def whole_block(sample: Sample) -> Block:
     """Return the block of a sample of one spectrum, with all of its pixels."""
     (part,) = sample.parts
-    covers = Covers(part.stack.grid, slice(0, len(part.stack.grid.wave)), 1 + part.redshift)
-    return Block(part.pixels(), covers, sample.max_masked_fraction)
+    return Block(part.pixels(), _whole_covers(part), sample.max_masked_fraction)
+
+
+def _whole_covers(part: Part) -> Covers:
+    return Covers(part.stack.grid, slice(0, len(part.stack.grid.wave)), 1 + part.redshift)
 
 
 @np.errstate(all="ignore")
@@ -74,19 +83,21 @@ def explain(sample: Sample, index: Index, flags: Flag) -> str:
         return f"{start} the flux in its features is not positive. Measure it with unit='Angstrom'."
 
     (part,) = sample.parts
-    block, recipe = whole_block(sample), part.recipe(index)
+    recipe = part.recipe(index)
     defined = sorted({band for term in index._terms for band in term.features + term.continuum})
     label = dict(zip(recipe.bands, map(band_text, defined), strict=True))
 
     if Flag.OFF_SPECTRUM in flags:
-        off = [band for band in recipe.bands if block.covers.off(band.lower, band.upper)[0]]
-        needed = recipe.span * block.covers.stretch
+        covers = _whole_covers(part)
+        off = [band for band in recipe.bands if covers.off(band.lower, band.upper)[0]]
+        needed = recipe.span * covers.stretch
         return (
             f"{start} the spectrum covers {band_text(part.stack.grid.edges[[0, -1]])} Angstrom "
             f"and misses the band{'s' * (len(off) > 1)} {', '.join(label[b] for b in off)} (at "
             f"rest). At redshift {part.redshift[0]:.6g} the index needs {band_text(needed)}. "
             "Check the redshift and the axis unit, or choose an index that the spectrum covers."
         )
+    block = whole_block(sample)
     if block.pixels.bad is not None and block.pixels.bad.all():
         return f"{start} all pixels are bad ({_causes(part, block, None)})."
 

@@ -107,7 +107,9 @@ class Job:
             given = given._replace(redshift_error=given.redshift_error * KM_S)
         columns = self.plan.measure(sample, given)
         problems = [
-            self._problem(own, columns, end - 1) if count == 1 else ""
+            self._problem(own, columns, end - 1)
+            if count == 1 or self._misses_all(columns, slice(end - count, end))
+            else ""
             for own, count, end in zip(samples, counts, accumulate(counts), strict=True)
         ]
         void = {AT_REST} if self.plan.search else set()
@@ -124,6 +126,10 @@ class Job:
             ],
             [note for _, read in files for note in read.notes],
         )
+
+    def _misses_all(self, columns: Columns, rows: slice) -> bool:
+        each = (columns[f"{index.name}_flags"][rows] for index in self.plan.indices)
+        return all((flags == Flag.OFF_SPECTRUM).all() for flags in each)
 
     def _problem(self, sample: Sample, columns: Columns, row: int) -> str:
         for index in self.plan.indices:

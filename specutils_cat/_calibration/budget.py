@@ -15,7 +15,7 @@ from .._analysis.sample import Part, Sample
 from .._definitions.bands import band_text
 from .._definitions.catalog import IndexLike, catalog_name, get_index
 from .._definitions.index import Index, result_unit
-from .._exceptions import NoValueWarning, warn
+from .._exceptions import NoValueWarning, naming, warn
 from .._quantities import (
     KM_S,
     LIGHT_SPEED,
@@ -132,11 +132,12 @@ def check_redshift_error(error: np.ndarray) -> None:
         raise ValueError("redshift_error must be from 0 to 0.1; give a velocity its unit (km/s).")
 
 
-def warn_lost_terms(values: np.ndarray, velocity_terms: np.ndarray) -> None:
-    if lost := np.count_nonzero(np.isfinite(values) & np.isnan(velocity_terms)):
+def warn_lost_terms(values: np.ndarray, velocity_terms: np.ndarray, files: Any = None) -> None:
+    if (lost := np.isfinite(values) & np.isnan(velocity_terms)).any():
         warn(
-            f"{lost} values have no radial-velocity error, so no total one: redshift_error is "
-            "NaN, or shifts of that size move a band off the spectrum or onto bad pixels.",
+            f"{naming(files, lost.any(axis=0))}{lost.sum()} values have no radial-velocity error, "
+            "so no total one: redshift_error is NaN, or shifts of that size move a band off the "
+            "spectrum or onto bad pixels.",
             NoValueWarning,
         )
 

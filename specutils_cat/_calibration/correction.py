@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from .._exceptions import CalibrationWarning, some_of, warn
+from .._exceptions import CalibrationWarning, naming, some_of, warn
 from .published import MAX_ADDED_SIGMA
 
 
@@ -49,7 +49,12 @@ class Correction(NamedTuple):
 
 
 def check_range(
-    corrections: Sequence[Correction], sigma: np.ndarray, target: np.ndarray, *, strict: bool
+    corrections: Sequence[Correction],
+    sigma: np.ndarray,
+    target: np.ndarray,
+    *,
+    strict: bool,
+    files: Any = None,
 ) -> None:
     """Refuse what cannot be corrected if `strict`; else give one warning for all the indices."""
 
@@ -66,15 +71,21 @@ def check_range(
     if short := [c for c in corrections if (sigma > c.highest).any()]:
         if strict:
             raise ValueError(f"{span(short)}, not at {sigma:g}. Compare with models at that sigma.")
-        beyond = np.count_nonzero(sigma > min(c.highest for c in short))
-        sentences += [f"{span(short)}, so a larger sigma gives NaN ({beyond} of {sigma.size})."]
+        beyond = sigma > min(c.highest for c in short)
+        share = f"{beyond.sum()} of {sigma.size}"
+        sentences += [
+            f"{naming(files, beyond)}{span(short)}, so a larger sigma gives NaN ({share})."
+        ]
     # The margin allows for the change of a fixed FWHM, as a velocity, across the bands.
     least = np.nanmin(np.append(sigma, target))
     if short := [c for c in corrections if least < 0.97 * c.lowest]:
-        sentences += [
-            f"{span(short)}, and is extrapolated below. Dispersions are totals, the instrument "
-            f"included; target_sigma={np.ceil(max(c.lowest for c in short)):g} keeps to that range."
-        ]
+        lowest = max(c.lowest for c in short)
+        low = sigma < 0.97 * lowest
+        start = naming(files, low) if low.any() else ""
+        sentences += [f"{start}{span(short)}, and is extrapolated below."]
+        sentences += ["sigma is the total, the instrument included."] * bool(low.any())
+        if (target < 0.97 * lowest).any():
+            sentences += [f"target_sigma={np.ceil(lowest):g} keeps to that range."]
     if sentences := sentences + misfits(corrections):
         warn(" ".join(sentences), CalibrationWarning)
 

@@ -95,15 +95,20 @@ class Search:
         self.range, self.failure = float(velocity), NO_FIT.format(velocity)
         self._own = None if template is None else _from_spectrum(template)
 
+    @property
+    def span(self) -> tuple[float, float]:
+        """The rest wavelengths that are compared."""
+        lower, upper = np.exp(self._own["air"][0].edges[[0, -1]]) if self._own else _SPAN
+        return lower, upper
+
     def __call__(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
         """Return the redshift and its error of each spectrum, whose own redshift is the guess."""
         found = []
         for part in merged(sample.parts):
             stretch = None if self._own else triplet_stretch(part.medium)
             templates = self._own[part.medium] if self._own else _synthetic(part.medium)
-            span = tuple(np.exp(templates[0].edges[[0, -1]])) if self._own else _SPAN
             reach = self.range / LIGHT_SPEED
-            found.append(correlate(part.stack, templates, span, part.redshift, reach, stretch))
+            found.append(correlate(part.stack, templates, self.span, part.redshift, reach, stretch))
         redshift, error = np.concatenate(found, axis=1)
         return redshift, error
 

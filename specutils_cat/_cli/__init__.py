@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from functools import cache, partial
 
 from .._exceptions import CaTWarning
-from . import commands, plot
+from . import commands, maps, plot
 from .display import report
 from .parser import make_parser
 
 _COMMANDS = {
     "measure": commands.measure,
-    "maps": commands.maps,
+    "maps": maps.maps,
     "plot": plot.plot,
     "list": commands.show_list,
     "demo": commands.demo,

@@ -12,15 +12,13 @@ import numpy as np
 from astropy.table import QTable
 
 from .._batch.files import measure_files
-from .._batch.maps import measure_maps
 from .._batch.workers import process_pool
 from .._core.flags import Flag
 from .._definitions.bands import band_text
 from .._definitions.catalog import get_index, list_indices
 from .._definitions.index import Index
-from .._io.output import TABLE_FORMATS, write_table, writing
+from .._io.output import TABLE_FORMATS, write_table
 from .._physics.columns import STELLAR, add_metallicity, needed_indices
-from .._reading.read import read_spectrum
 from .._synthetic import synthetic_star
 from .._table.measure import measure_indices
 from .display import aligned, format_results, report
@@ -31,7 +29,6 @@ from .inputs import (
     chosen_files,
     chosen_indices,
     given,
-    read_map,
     read_template,
 )
 from .outputs import claimed
@@ -71,7 +68,7 @@ def _measure(args: Namespace, output: Path | None) -> int:
     else:
         print(format_results(table, indices))
 
-    problems = table[table["problem"] != ""]
+    problems = table[(table["problem"] != "") & (table["row"] == 0)]
     for row in problems[:_PROBLEMS_SHOWN]:
         report("problem", f"{row['file']}: {row['problem']}")
     if len(problems) > _PROBLEMS_SHOWN:
@@ -144,24 +141,6 @@ def _executor(args: Namespace) -> Iterator[Executor | None]:
             yield pool
     else:
         yield None
-
-
-def maps(args: Namespace) -> int:
-    indices = chosen_indices(args.indices, args.definitions)
-    options = given(args, MEASURING, CORRECTING)
-    for name in ("velocity", "redshift_error", "sigma", "sigma_error"):
-        if isinstance(getattr(args, name), str) and getattr(args, name) != "file":
-            options[name] = read_map(getattr(args, name))
-    forms = [".fits", ".fit"]
-    with (
-        claimed(args, args.output, forms) as path,
-        writing(path, args.overwrite, forms) as temporary,
-    ):
-        cube = read_spectrum(args.cube, indices=indices, **given(args, READING, ("redshift",)))
-        result = measure_maps(cube, indices, template=read_template(args), **options)
-        result.writeto(temporary)
-    print(f"Wrote {len(result) - 1} maps to {args.output}")
-    return int(all(np.isnan(result[index.name].data).all() for index in indices))
 
 
 def show_list(args: Namespace) -> int:

@@ -13,12 +13,12 @@ from .._core.flags import DOUBTFUL, Flag
 from .._definitions.index import Index
 from .._io.output import printable
 from .._table.plan import LONG_COLUMNS
-from .inputs import CORRECTING, MEASURING, READING
+from .inputs import BINNING, CORRECTING, MEASURING, READING
 
 _SWITCHES = {"overwrite=True": "--overwrite", "error=False": "--no-errors"}
 _SWITCHES |= {"fit_redshift=True": "--fit-redshift", "checks=False": "--no-checks"}
 _OPTION = re.compile(
-    rf"(?<![\w/])({'|'.join((*MEASURING, *READING, *CORRECTING, 'template'))})=(\.\.\.)?"
+    rf"(?<![\w/])({'|'.join((*MEASURING, *READING, *CORRECTING, *BINNING, 'template'))})=(\.\.\.)?"
 )
 
 
@@ -54,7 +54,16 @@ def format_results(table: QTable, indices: Sequence[Index]) -> str:
     }
     columns = {name: np.asarray(table[name]) for name in table.colnames}
     rows = [[*labels, "redshift", "medium", "index", *numbers, "unit", "S/N", "flags"]]
+    flagged = np.array([columns[f"{index.name}_flags"] for index in indices])
+    # Only a file of one row, or one that misses every band in all of its rows, states a problem.
+    useless = np.isin(flagged, [Flag.OFF_SPECTRUM, Flag.BAD_FILE]).all(axis=0)
+    useless &= columns.get("problem", np.array("")) != ""
     for row in range(len(table)):
+        if useless[row]:
+            if columns["row"][row] == 0:
+                why = "bad_file" if flagged[0, row] == Flag.BAD_FILE else "off_spectrum"
+                rows.append([str(columns["file"][row]), *[""] * (len(rows[0]) - 2), why])
+            continue
         start = [str(columns[name][row]) for name in labels]
         start += [_number(columns["redshift"][row], ".6g"), columns["medium"][row]]
         for index in indices:

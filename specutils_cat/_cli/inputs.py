@@ -3,23 +3,16 @@
 from argparse import Namespace
 from typing import Any
 
-import astropy.units as u
-import numpy as np
 from specutils import Spectrum
 
 from .._batch.paths import expand
 from .._definitions.catalog import get_indices
 from .._definitions.index import Index
-from .._exceptions import ReadError
 from .._io.definitions import load_indices
-from .._io.fits.file import FitsFile
-from .._io.source import blame, kind_of, open_source, quietly
-from .._io.units import parse_unit
 from .._labels import Labels, relabel
-from .._quantities import KM_S
 from .._reading.read import read_spectrum
 from .lists import read_list
-from .outputs import is_expendable, is_same, protect, split_map
+from .outputs import is_expendable, is_same, protect
 
 MEASURING = (
     "redshift",
@@ -34,6 +27,7 @@ READING = (
     *("error", "error_type", "mask", "bad_bits", "wavelength_unit", "flux_unit"),
     *("extension", "columns", "rows"),
 )
+BINNING = ("bins", "target_snr", "min_snr", "noise_factor")
 FITTING = ("fit_redshift", "search_range")
 CORRECTING = (
     *FITTING,
@@ -90,27 +84,3 @@ def read_template(args: Namespace) -> Spectrum | None:
     elif Labels.of(template.meta).resolution is None and args.sigma is not None:
         raise ValueError(f"{args.template} is not a library star, so give --template-resolution.")
     return template
-
-
-def read_map(argument: str) -> u.Quantity:
-    path, extension = split_map(argument)
-    source = open_source(path)
-    with blame(source.name), quietly():
-        if kind_of(source.content) != "fits":
-            raise ReadError("a map must be a FITS image.")
-        with FitsFile(source) as file:
-            images = {
-                n: hdu for n, hdu in enumerate(file.hdus) if hdu.is_image and len(hdu.shape) == 2
-            }
-            found = [
-                h
-                for n, h in images.items()
-                if not extension or extension.upper() in (str(n), h.name.upper())
-            ]
-            if len(found) != 1:
-                listing = ", ".join(f"{n} {hdu.name}" for n, hdu in images.items()) or "none"
-                raise ReadError(f"name one of its images as FILE[EXTENSION]; it has: {listing}.")
-            unit = parse_unit(str(found[0].header.get("BUNIT", "")))
-            if unit is None or not (unit == u.one or unit.is_equivalent(KM_S)):
-                raise ReadError(f"its BUNIT, {found[0].header['BUNIT']!r}, is not a velocity.")
-            return np.array(found[0].data, float) * (KM_S if unit == u.one else unit)

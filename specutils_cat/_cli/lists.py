@@ -33,12 +33,8 @@ def read_list(path: str, wanted: Collection[str]) -> tuple[list[str], dict[str, 
     """Return the files, and the values of those `wanted` options that have a column."""
     source, skipped = open_source(path), []
 
-    def located(file: str) -> str:
-        beside = os.path.join(os.path.dirname(path), os.path.expanduser(file))
-        return file if os.path.exists(file) and not os.path.exists(beside) else beside
-
     def is_row(line: int, file: str) -> bool:
-        if os.path.isfile(located(file)):
+        if os.path.isfile(located(file, path)):
             return True
         if "." in file:
             skipped.append(str(line))
@@ -65,7 +61,13 @@ def read_list(path: str, wanted: Collection[str]) -> tuple[list[str], dict[str, 
             f"{path}: no use is made of the column{'s' * (len(unused) > 1)} {', '.join(unused)}. "
             f"Those known are file, cz, velocity, {', '.join(COLUMNS)}."
         )
-    return list(map(located, files)), columns
+    return [located(file, path) for file in files], columns
+
+
+def located(file: str, listing: str) -> str:
+    """Return the path of a listed file: beside the list, or else from the working folder."""
+    beside = os.path.join(os.path.dirname(listing), os.path.expanduser(file))
+    return file if os.path.exists(file) and not os.path.exists(beside) else beside
 
 
 def _column(sheet: Sheet, place: int, path: str) -> Any:

@@ -10,11 +10,12 @@ from pathlib import Path
 from .._batch.paths import beside
 from .._io.output import check_output, reserved
 from .._io.reduceme import error_frame_names
+from .._reading.maps import split_map
 
 # Every argument that may name a file to read.
 _INPUTS = (
     *("cube", "table", "definitions", "template", "error", "mask", "library", "catalog"),
-    *("velocity", "redshift_error", "sigma", "sigma_error"),
+    *("velocity", "bins", "redshift_error", "sigma", "sigma_error"),
 )
 
 
@@ -55,9 +56,3 @@ def is_expendable(path: str) -> bool:
     except OSError:
         return False
     return b"CATFMT" in start or start.startswith(b"file,row,name,") or not re.search(rb"\d", start)
-
-
-def split_map(argument: str) -> tuple[str, str | None]:
-    """Split FILE[EXTENSION]."""
-    match = None if os.path.exists(argument) else re.fullmatch(r"(.+)\[(.+)\]", argument)
-    return (match[1], match[2]) if match else (argument, None)

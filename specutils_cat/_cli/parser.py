@@ -1,7 +1,9 @@
 """The command's arguments."""
 
 import argparse
+import math
 import re
+from collections.abc import Callable
 from typing import Any
 
 import astropy.units as u
@@ -53,18 +55,28 @@ def make_parser() -> argparse.ArgumentParser:
     maps = command(
         "maps",
         "measure a cube, and write FITS maps",
-        "A map is FILE.fits or FILE.fits[EXTENSION], in km/s unless it has a BUNIT.",
+        "A map is FILE.fits, FILE.fits[EXTENSION] or FILE.fits[EXTENSION,PLANE], in km/s unless it "
+        "has a BUNIT. The mask that its QUALDATA names is honoured.",
     )
     maps.add_argument("cube", metavar="CUBE")
     _add_output(maps, "the maps: .fits", required=True)
     maps.add_argument("--velocity", metavar="MAP", help="velocities relative to --redshift")
+    _add_binning(maps)
     _add_measuring(maps)
     _add_correcting(maps, number_or_map)
 
-    plot = command("plot", "draw bands and continuum, a page for each spectrum; or a file of maps")
-    plot.add_argument("files", nargs="*", metavar="FILE", help="spectra, folders or globs")
+    plot = command("plot", "draw spectra with their bands, or what measure or maps wrote")
+    plot.add_argument(
+        "files",
+        nargs="*",
+        metavar="FILE",
+        help="spectra, folders or globs; or results, of which --indices names any column or map",
+    )
+    plot.add_argument("--profile", action="store_true", help="draw maps of annuli against radius")
     _add_output(plot, "the picture: .pdf, or for one page .png or .svg", required=True)
-    plot.add_argument("--table", metavar="FILE", help="a list with the columns file and redshift")
+    plot.add_argument(
+        "--table", metavar="FILE", help="a list of files and redshifts, or what measure wrote"
+    )
     plot.add_argument("--diagram", action="store_true", help="draw the CaT-PaT diagram instead")
     plot.add_argument("--library", metavar="PATH", help="the library, to draw behind the diagram")
     plot.add_argument("--catalog", metavar="FILE", help="its catalogue, to colour it by Teff")
@@ -80,6 +92,25 @@ def make_parser() -> argparse.ArgumentParser:
 def _add_output(parser: argparse.ArgumentParser, text: str, *, required: bool) -> None:
     parser.add_argument("-o", "--output", metavar="OUT", required=required, help=text)
     parser.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
+
+
+def _add_binning(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("bins")
+    add, either = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    either("--bins", metavar="MAP", help="the number of each spaxel's bin; negative: left out")
+    either("--target-snr", type=float, metavar="S/N", help="make bins of this S/N per Angstrom")
+    either("--annuli", type=radii, metavar="EDGES", help="such as 0,2,5 (spaxels) or 0,1,3arcsec")
+    add("--center", type=numbers, metavar="X,Y", help="of the annuli, from 0 (default: brightest)")
+    add("--ellipticity", type=float, metavar="E", help="of the annuli, 1 - b/a")
+    add("--position-angle", type=number, metavar="DEG", help="of their major axis, east of north")
+    add("--min-snr", type=float, metavar="S/N", help="leave out fainter spaxels")
+    add(
+        "--noise-factor",
+        type=noise_factor,
+        metavar="1+Blog(n)",
+        help="by which correlation raises the noise of n spaxels; for MaNGA, '1+1.62log(n)'",
+    )
+    add("--spectra", metavar="FILE", help="also write the spectra of the bins: .fits")
 
 
 def _add_measuring(parser: argparse.ArgumentParser) -> None:
@@ -206,6 +237,23 @@ def numbers(text: str) -> list[float]:
 def number(text: str) -> Any:
     quantity = u.Quantity(text)
     return float(quantity.value) if quantity.unit == u.one else quantity
+
+
+def radii(text: str) -> Any:
+    *first, last = map(number, names(text))
+    unit = getattr(last, "unit", None)
+    return (
+        [*first, last]
+        if unit is None
+        else u.Quantity([u.Quantity(r, unit) for r in (*first, last)])
+    )
+
+
+def noise_factor(text: str) -> Callable[[int], float]:
+    if not (match := re.fullmatch(r"1\+([\d.]+)\*?log(?:10)?\(n\)", text.replace(" ", ""), re.I)):
+        raise argparse.ArgumentTypeError("write it as '1+1.62log(n)'; the logarithm is to base 10.")
+    slope = float(match[1])
+    return lambda size: 1 + slope * math.log10(size)
 
 
 def cz(text: str) -> float:

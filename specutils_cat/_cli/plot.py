@@ -1,31 +1,35 @@
 """The ``plot`` subcommand."""
 
+import os
 import sys
+import warnings
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
-from astropy.io import fits
-from astropy.table import QTable
+from astropy.table import Table
 from specutils import Spectrum
 from tqdm import tqdm
 
+from .._analysis.details import IndexDetails, index_details
 from .._analysis.prepare import prepare
 from .._batch.files import measure_files
 from .._calibration.redshift import fit_redshift
+from .._exceptions import CaTWarning, warn
 from .._io.output import printable, writing
-from .._io.source import kind_of, open_source
 from .._labels import Labels, relabel
 from .._library.stars import CaTLibrary
-from .._plots.index import plot_index
-from .._plots.results import plot_cat_pat, plot_map
+from .._plots.index import draw_index
+from .._plots.results import plot_cat_pat
 from .._plots.style import pyplot
+from .._quantities import per_spectrum
 from .._reading.read import ErrorFrameError, read_spectrum
 from .display import report
 from .inputs import FITTING, MEASURING, READING, chosen_files, chosen_indices, given
-from .outputs import claimed
+from .outputs import claimed, protect
+from .results import measured_files, read_results, result_format, result_pages
 
 _FORMS = (".pdf", ".png", ".svg")
 _PANELS = 4  # to a page
@@ -40,6 +44,7 @@ def plot(args: Namespace) -> int:
         output = stack.enter_context(claimed(args, args.output, _FORMS))
         temporary = stack.enter_context(writing(output, args.overwrite, _FORMS))
         stack.callback(plt.close, "all")
+        stack.callback(_report_all, failures)
         pdf, count = None, 0
         for count, figure in enumerate(
             _diagram(args, failures) if args.diagram else _pages(args, failures), 1
@@ -54,67 +59,109 @@ def plot(args: Namespace) -> int:
             else:
                 figure.savefig(temporary, dpi=150)
             plt.close(figure)
-        for failure in failures:
-            report("problem", failure)
         if not count:
             raise ValueError("Nothing could be drawn.")
     print(f"Wrote {count} page{'s' * (count > 1)} to {args.output}")
     return int(bool(failures))
 
 
+def _report_all(failures: list[str]) -> None:
+    for failure in failures:
+        report("problem", failure)
+
+
 def _diagram(args: Namespace, failures: list[str]) -> Iterator[Any]:
-    table: QTable | None = None
+    table: Table | None = None
     if args.files or args.table or not args.library:
-        files, per_file = chosen_files(args)
-        table = measure_files(
-            files, ["CaT", "PaT"], **given(args, MEASURING, READING, FITTING), **per_file
-        )
-        failures += [f"{row['file']}: {row['problem']}" for row in table if row["problem"]]
+        named = [*args.files, *filter(None, [args.table])]
+        is_one = len(named) == 1 and os.path.isfile(named[0])
+        if is_one and (form := result_format(named[0])) not in (None, "maps"):
+            table = read_results(named[0], str(form))
+        else:
+            files, per_file = chosen_files(args)
+            options = given(args, MEASURING, READING, FITTING) | per_file
+            table = measure_files(files, ["CaT", "PaT"], **options)
+            problems = (f"{row['file']}: {row['problem']}" for row in table if row["problem"])
+            failures += dict.fromkeys(problems)
     library = CaTLibrary(args.library, args.catalog) if args.library else None
     yield plot_cat_pat(table, library=library).figure
 
 
 def _pages(args: Namespace, failures: list[str]) -> Iterator[Any]:
-    indices = chosen_indices(
-        args.indices or (None if args.definitions else ["CaT_star"]), args.definitions
-    )
-    files, per_file = chosen_files(args)
-    for number, file in enumerate(tqdm(files, unit="file", disable=not sys.stderr.isatty())):
-        options = given(args, MEASURING) | {
-            name: values[number] for name, values in per_file.items()
-        }
+    files = _files_and_options(args)
+    for file, own in tqdm(files, unit="file", disable=not sys.stderr.isatty()):
+        options = own | given(args, MEASURING)
         try:
-            if _holds_maps(file):
-                with fits.open(file, memmap=False) as maps:
-                    yield from (plot_map(maps, index.name).figure for index in indices)
-                continue
-            redshift = options.pop("redshift", None)
-            spectrum = read_spectrum(
-                file, indices=indices, redshift=redshift, **given(args, READING)
-            )
-            for title, star, own in _rows(spectrum, file):
-                if args.fit_redshift:
-                    search = given(args, ("search_range", "medium"))
-                    own = {"redshift": fit_redshift(star, own.get("redshift"), **search).value}
-                for start in range(0, len(indices), _PANELS):
-                    page = indices[start : start + _PANELS]
-                    figure = pyplot().figure(
-                        figsize=(8.3, 0.4 + 3.4 * len(page)), layout="constrained"
-                    )
-                    figure.suptitle(printable(title), fontsize="small", parse_math=False)
-                    for ax, index in zip(
-                        figure.subplots(len(page), squeeze=False)[:, 0], page, strict=True
-                    ):
-                        plot_index(star, index, ax=ax, **options, **own)
-                    yield figure
+            form = result_format(file)
+            if args.profile and form != "maps":
+                raise ValueError("--profile draws the file of `specutils-cat maps --annuli`.")
+            if form:
+                yield from result_pages(file, form, args)
+            else:
+                yield from _spectrum_pages(file, args, options, len(files) > 1)
         except (ValueError, OSError) as error:
             if len(files) == 1 or not isinstance(error, ErrorFrameError):
                 failures.append(f"{file}: {str(error).removeprefix(f'{file}: ')}")
 
 
-def _holds_maps(file: str) -> bool:
-    start = open_source(file).content[:2880]
-    return kind_of(start) == "fits" and b"CATFMT  =" in start
+def _files_and_options(args: Namespace) -> list[tuple[str, dict[str, Any]]]:
+    if args.table and not args.files and (form := result_format(args.table)) not in (None, "maps"):
+        measured = measured_files(args.table, str(form))
+        protect(args, [file for file, _ in measured])
+        return measured
+    files, columns = chosen_files(args)
+    return [(file, {name: c[n] for name, c in columns.items()}) for n, file in enumerate(files)]
+
+
+def _spectrum_pages(
+    file: str, args: Namespace, options: dict[str, Any], among_others: bool
+) -> Iterator[Any]:
+    names = args.indices or (None if args.definitions else ["CaT_star"])
+    indices, redshift = chosen_indices(names, args.definitions), options.pop("redshift", None)
+    each = np.ndim(redshift) > 0
+    shared = 0 if each else redshift
+    spectrum = read_spectrum(file, indices=indices, redshift=shared, **given(args, READING))
+    if each:
+        relabel(spectrum, row_redshifts=per_spectrum(redshift, prepare(spectrum).shape, "redshift"))
+    drawn, problem = False, "no row has a redshift."
+    for title, star, own in _rows(spectrum, os.path.basename(file)):
+        with _naming(file):
+            if args.fit_redshift:
+                search = given(args, ("search_range", "medium"))
+                own = {"redshift": fit_redshift(star, own.get("redshift"), **search).value}
+            details = [index_details(star, index, **options, **own) for index in indices]
+        # Bands that miss the spectrum leave nothing to see; other faults are worth a look.
+        shown = [pair for pair in zip(indices, details, strict=True) if _shows_something(pair[1])]
+        drawn, problem = drawn or bool(shown), details[0].problem
+        for start in range(0, len(shown), _PANELS):
+            page = shown[start : start + _PANELS]
+            figure = pyplot().figure(figsize=(8.3, 0.4 + 3.4 * len(page)), layout="constrained")
+            if among_others or star is not spectrum:
+                figure.suptitle(printable(title), fontsize="small", parse_math=False)
+            for ax, pair in zip(figure.subplots(len(page), squeeze=False)[:, 0], page, strict=True):
+                draw_index(ax, *pair)
+            yield figure
+        if shown and len(shown) < len(indices):
+            lost = [
+                i.name for i, d in zip(indices, details, strict=True) if not _shows_something(d)
+            ]
+            warn(f"{file}: no good pixel lies under {', '.join(lost)}, so that is not drawn.")
+    if not drawn:
+        raise ValueError(problem)
+
+
+def _shows_something(details: IndexDetails) -> bool:
+    wave = details.spectrum.spectral_axis[~details.spectrum.mask]
+    bands = np.concatenate([details.features, details.continuum_bands])
+    return bool(((wave > bands.min()) & (wave < bands.max())).any())
+
+
+@contextmanager
+def _naming(file: str) -> Iterator[None]:
+    with warnings.catch_warnings(record=True, action="always", category=CaTWarning) as caught:
+        yield
+    for each in caught or ():
+        warn(f"{file}: {each.message}", each.category)
 
 
 def _rows(spectrum: Spectrum, file: str) -> Iterator[tuple[str, Spectrum, dict[str, Any]]]:

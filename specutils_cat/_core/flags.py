@@ -14,7 +14,8 @@ class Flag(enum.IntFlag):
     """Bad pixels in a feature band were interpolated. The error has the noise of the pixels used,
     but not what a straight line misses of the spectrum."""
     TOO_MASKED = 2
-    """No value: too much of a feature band is bad, or there is nothing to interpolate from."""
+    """No value: too much of a feature band is bad, or there is nothing to interpolate from; or,
+    in a map, the spaxel was left out."""
     NO_CONTINUUM = 4
     """No value: fewer than two continuum bands have good pixels."""
     OFF_SPECTRUM = 8

@@ -55,7 +55,8 @@ def run(
     if redshift_error is not None:
         slack = FARTHEST_SHIFT * np.nan_to_num(redshift_error).max()
 
-    def work(group: dict[int, Recipe], rows: np.ndarray, margin: int) -> None:
+    def work(group: dict[int, Recipe], rows: np.ndarray, margin: int) -> Iterator[np.ndarray]:
+        """Measure, and yield the spectra that have a gap to bridge beyond the margin."""
         span = _span([*group.values()], checks)
         take = None
         if len(redshift) > 1 and len(rows) > 1:
@@ -68,8 +69,8 @@ def run(
             if error is not None and len(error) > 1:
                 error = error[part]
             _fill(result, block, group, part, checks, error)
-            if margin == _MARGIN and block.stranded.any():
-                work(group, part[block.stranded], len(stack.grid.wave))
+            if block.stranded.any():
+                yield part[block.stranded]
 
     if len(stack) > 1000:
         # Having freed this much at once, glibc keeps the blocks' memory instead of mapping it anew.
@@ -85,7 +86,8 @@ def run(
             elif np.isnan(redshift[0]):
                 break
             for group in groups:
-                work(group, rows, _MARGIN)
+                for stranded in work(group, rows, _MARGIN):
+                    list(work(group, stranded, len(stack.grid.wave)))
     return result
 
 

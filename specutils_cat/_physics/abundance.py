@@ -13,6 +13,7 @@ from .._exceptions import (
     MeasurementError,
     NoValueWarning,
     QualityWarning,
+    naming,
     warn,
 )
 from .._quantities import flags_of, known_error, value_and_error, with_uncertainty
@@ -166,7 +167,7 @@ def _abundance(value: np.ndarray, error: np.ndarray, problem: np.ndarray, given:
     return Abundance(value, error + 0 * value, problem, flags)
 
 
-def warn_of_abundances(found: Abundance) -> None:
+def warn_of_abundances(found: Abundance, files: Any = None) -> None:
     size, lost = found.value.size, np.isnan(found.value)
 
     def summed(some: np.ndarray) -> str:
@@ -176,9 +177,11 @@ def warn_of_abundances(found: Abundance) -> None:
         )
 
     if lost.any():
-        warn(f"No [Fe/H], so NaN: {summed(lost)}.", NoValueWarning)
+        warn(f"{naming(files, lost)}No [Fe/H], so NaN: {summed(lost)}.", NoValueWarning)
     if (beyond := ~lost & (found.problem != "")).any():
-        warn(f"[Fe/H] is extrapolated: {summed(beyond)}.", CalibrationWarning)
+        warn(
+            f"{naming(files, beyond)}[Fe/H] is extrapolated: {summed(beyond)}.", CalibrationWarning
+        )
 
 
 def _result(found: Abundance) -> u.Quantity:

@@ -43,6 +43,6 @@ def add_metallicity(table: QTable, stellar: Mapping[str, Any]) -> None:
         found.append(from_cat(index("CaT"), stellar["M_V"], None, stellar.get("M_V_error")))
         table["M_V"] = plain(stellar["M_V"], u.mag, "M_V") * u.mag
     for name, each in zip(("feh", "feh_giant"), found, strict=False):
-        warn_of_abundances(each)
+        warn_of_abundances(each, np.asarray(table["file"]))
         for suffix, column in zip(("", "_err", "_problem", "_flags"), each, strict=True):
             table[name + suffix] = column

@@ -10,9 +10,12 @@ from specutils import Spectrum
 from .._analysis.details import IndexDetails, index_details
 from .._analysis.doubts import flag_words
 from .._analysis.options import Options, takes_options
+from .._core.checks.lines import TRIPLET
 from .._core.flags import DOUBTFUL
 from .._definitions.catalog import IndexLike, get_index
-from .._definitions.published import WATER_BAND
+from .._definitions.index import Index
+from .._definitions.published import CALCIUM, PASCHEN, WATER_BAND
+from .._definitions.ratios import BreakIndex
 from .._labels import Labels
 from .._types import Axes
 from .style import (
@@ -28,6 +31,8 @@ from .style import (
     new_axes,
     value_text,
 )
+
+_LINES = dict(zip(CALCIUM, TRIPLET, strict=True)) | {n: sum(b) / 2 for n, b in PASCHEN.items()}
 
 
 @takes_options
@@ -56,8 +61,11 @@ def plot_index(
         With observed wavelengths in Angstrom, and the spectrum's own flux unit.
     """
     details = index_details(spectrum, index, **options)
-    ax = new_axes((8, 4)) if ax is None else ax
-    _draw_bands(ax, details)
+    return draw_index(new_axes((8, 4)) if ax is None else ax, get_index(index), details)
+
+
+def draw_index(ax: Any, index: Index, details: IndexDetails) -> Axes:
+    _draw_bands(ax, details, isinstance(index, BreakIndex))
     _draw_pixels(ax, details.spectrum)
     for continuum in details.continua:
         wave, level = continuum.spectral_axis.value, continuum.flux.value
@@ -76,7 +84,7 @@ def plot_index(
     _set_limits(ax, details)
     _draw_doubts(ax, details)
 
-    name, unit = display_name(get_index(index).name), details.spectrum.flux.unit
+    name, unit = display_name(index.name), details.spectrum.flux.unit
     result = f"{name}: no value" if details.problem else f"{name} = {value_text(details.value)}"
     where = [
         Labels.of(details.spectrum.meta).name,
@@ -113,7 +121,7 @@ def plot_index(
         text = textwrap.fill(details.problem or f"Doubtful: {'; '.join(doubts)}", 90)
         ax.text(
             0.5,
-            0.96,
+            0.88,
             text,
             transform=ax.transAxes,
             ha="center",
@@ -125,14 +133,19 @@ def plot_index(
     return ax
 
 
-def _draw_bands(ax: Any, details: IndexDetails) -> None:
+def _draw_bands(ax: Any, details: IndexDetails, is_break: bool) -> None:
+    above, below = ("numerator", "denominator") if is_break else ("feature band", "continuum band")
     for limits in details.continuum_bands.value:
-        ax.axvspan(*limits, facecolor=(GREY, 0.22), edgecolor="white", label="continuum band")
+        ax.axvspan(*limits, facecolor=(GREEN, 0.17), edgecolor="white", label=below)
     features = zip(details.features.value, details.factors, strict=True)
     for limits, factor in sorted(features, key=lambda feature: -feature[1]):
-        label = "feature band" if factor == 1 else f"feature × {factor:g}".replace("-", "−")
+        label = above if factor == 1 or is_break else f"feature × {factor:g}".replace("-", "−")
         if len(set(details.factors)) > 3:
             label = "feature band" if factor >= 0 else "subtracted band"
+        lower, upper = limits / (1 + details.redshift)
+        if len(names := [name for name, at in _LINES.items() if lower < at < upper]) == 1:
+            place = {"transform": ax.get_xaxis_transform(), "ha": "center", "va": "top"}
+            ax.text(limits.mean(), 0.975, names[0], fontsize="small", clip_on=True, **place)
         # The hatch tells negative factors apart in black and white too.
         style: dict[str, Any] = {"facecolor": (SKY, 0.28), "edgecolor": "white"}
         if factor < 0:
@@ -144,7 +157,13 @@ def _draw_bands(ax: Any, details: IndexDetails) -> None:
 def _draw_doubts(ax: Any, details: IndexDetails) -> None:
     lower, upper = ax.get_xlim()
     if lower < WATER_BAND[1] and upper > WATER_BAND[0]:
-        style = {"facecolor": (GREEN, 0.13), "linewidth": 0, "zorder": 0.95}
+        style = {
+            "facecolor": "none",
+            "edgecolor": "0.75",
+            "hatch": "..",
+            "linewidth": 0,
+            "zorder": 1.1,
+        }
         ax.axvspan(
             max(lower, WATER_BAND[0]), min(upper, WATER_BAND[1]), label="telluric water", **style
         )
@@ -165,7 +184,7 @@ def _draw_pixels(ax: Any, spectrum: Spectrum) -> None:
             flux + error,
             step="mid",
             color="black",
-            alpha=0.2,
+            alpha=0.25,
             linewidth=0,
             label="±1σ",
         )
@@ -186,6 +205,6 @@ def _set_limits(ax: Any, details: IndexDetails) -> None:
     levels = np.concatenate([flux[np.isfinite(flux)], *(c.flux.value for c in details.continua)])
     if levels.size and np.ptp(levels):
         # Room below for the legend, and none for the error bars of sky lines.
-        ax.set_ylim(levels.min() - 0.2 * np.ptp(levels), levels.max() + 0.08 * np.ptp(levels))
+        ax.set_ylim(levels.min() - 0.2 * np.ptp(levels), levels.max() + 0.12 * np.ptp(levels))
     ax.minorticks_on()
     ax.tick_params(which="both", direction="in", top=True, right=True)

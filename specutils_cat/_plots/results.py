@@ -1,21 +1,18 @@
 """Pictures of many measurements."""
 
+import os
 from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.io import fits
 from astropy.table import Table
-from astropy.wcs import WCS
-from scipy.stats import iqr
 
+from .._core.flags import DOUBTFUL
 from .._definitions.published import PASCHEN_FACTOR
-from .._io.source import quietly
+from .._io.output import printable
 from .._library.stars import CaTLibrary
 from .._types import Axes
-from .style import GREY, VERMILION, display_name, new_axes, pyplot, unit_text
-
-_LOWEST_CAT = -5  # Angstrom; the two library stars below it would squash the rest
+from .style import BLUE, GREY, VERMILION, axis_label, flags_name, new_axes
 
 
 def plot_cat_pat(
@@ -47,23 +44,36 @@ def plot_cat_pat(
         raise ValueError(
             "The table needs the columns CaT and PaT in Angstrom; measure_indices gives them."
         )
+    if (
+        library is None
+        and not np.isfinite(column_values(table, "CaT") + column_values(table, "PaT")).any()
+    ):
+        raise ValueError("No row has both CaT and PaT, so there is nothing to draw.")
     ax = new_axes((6, 5)) if ax is None else ax
-    if library is not None:
-        _draw_library(ax, library.measure(["CaT", "PaT"], checks=False))
+    stars = None if library is None else library.measure(["CaT", "PaT"], checks=False)
+    layers = [
+        np.array([column_values(t, n) for n in ("PaT", "CaT")])
+        for t in (stars, table)
+        if t is not None
+    ]
+    points = np.hstack(layers)
+    points = points[:, np.isfinite(points).all(axis=0)]
+    if stars is not None:
+        _draw_library(ax, stars)
     if table is not None:
-        x, y, x_error, y_error = (_values(table, n) for n in ("PaT", "CaT", "PaT_err", "CaT_err"))
-        x_error, y_error = np.nan_to_num([x_error, y_error])
+        many, errors = len(table) > 60, [_error_values(table, name) for name in ("CaT", "PaT")]
+        size, width = (2, 0.3) if many else (3.5, 0.9)
+        style: dict[str, Any] = {
+            "color": VERMILION,
+            "markersize": size,
+            "elinewidth": width,
+            "markeredgewidth": 0,
+        }
+        (x, y), (y_error, x_error) = layers[-1], errors
         ax.errorbar(
-            x,
-            y,
-            y_error,
-            x_error,
-            fmt="D",
-            color=VERMILION,
-            markersize=3.5,
-            elinewidth=0.9,
-            label="measured",
+            x, y, y_error, x_error, fmt="D", label="measured", alpha=0.7 if many else 1, **style
         )
+    _limit(ax, points)
     ax.axline(
         (0, 0),
         slope=PASCHEN_FACTOR,
@@ -79,12 +89,22 @@ def plot_cat_pat(
     return ax
 
 
-def _draw_library(ax: Any, stars: Table) -> None:
-    shown = _values(stars, "CaT") > _LOWEST_CAT
-    x, y, teff = (_values(stars, name)[shown] for name in ("PaT", "CaT", "teff"))
-    label = "library"
+def _limit(ax: Any, points: np.ndarray) -> None:
+    """Keep a few far points, such as stars with emission, from squashing all the rest."""
+    if points.shape[1] < 20:
+        return
+    low, high = np.percentile(points, [2, 98], axis=1)[..., None]
+    shown = ((points >= low - (high - low) / 2) & (points <= high + (high - low) / 2)).all(axis=0)
     if not shown.all():
-        label += f" ({(~shown).sum()} stars below\n−{-_LOWEST_CAT} Å not shown)"
+        for limit, values in zip((ax.set_xlim, ax.set_ylim), points[:, shown], strict=True):
+            margin = 0.06 * np.ptp(values) or 0.1
+            limit(values.min() - margin, values.max() + margin)
+        ax.set_title(f"{(~shown).sum()} points lie beyond the axes", loc="right", fontsize="small")
+
+
+def _draw_library(ax: Any, stars: Table) -> None:
+    x, y, teff = (column_values(stars, name) for name in ("PaT", "CaT", "teff"))
+    label = "library"
     known = np.isfinite(teff)
     if known.any():
         colours = {"c": teff[known], "norm": "log", "cmap": "viridis_r"}
@@ -98,63 +118,66 @@ def _draw_library(ax: Any, stars: Table) -> None:
         ax.scatter(x[~known], y[~known], s=9, label=label, zorder=0.9, **rings)
 
 
-def _values(table: Table, name: str) -> np.ndarray:
+def column_values(table: Table, name: str) -> np.ndarray:
     if name not in table.colnames:
         return np.full(len(table), np.nan)
     return np.ma.filled(Table(table[[name]])[name].value.astype(float), np.nan)
 
 
-def plot_map(maps: fits.HDUList, name: str = "CaT_star", *, ax: Axes | None = None) -> Axes:
-    """
-    Draw one map of a cube; spaxels without a value are grey.
-
-    Parameters
-    ----------
-    maps : `~astropy.io.fits.HDUList`
-        From `measure_maps`, or its file opened again.
-    name : str, optional
-        Such as ``"CaT_star"`` or ``"CaT_star_err"``. Outliers, such as the noisy outskirts, do
-        not set the colour scale; ``ax.images[0].set_clim`` changes it.
-    ax : `~matplotlib.axes.Axes`, optional
-        Default: a new figure, in sky coordinates if the map has them.
-
-    Returns
-    -------
-    `~matplotlib.axes.Axes`
-    """
-    name = name.replace("*", "_star")
-    if name not in maps:
-        raise ValueError(
-            f"There is no map {name!r}, only {', '.join(hdu.name for hdu in maps[1:])}."
-        )
-    header, values = maps[name].header, maps[name].data
-    if ax is None:
-        with quietly():
-            wcs = WCS(header)
-        height = np.clip(1 + 4.2 * values.shape[0] / values.shape[1], 2.5, 7)
-        ax = new_axes((6.5, height), projection=wcs if wcs.has_celestial else None)
-    finite = values[np.isfinite(values)]
-    low = high = None
-    if values.dtype.kind == "f" and finite.size and (spread := iqr(finite)):
-        fences = np.percentile(finite, [25, 75]) + 1.5 * spread * np.array([-1, 1])  # Tukey's
-        low, high = fences.clip(finite.min(), finite.max())
-    colours = pyplot().get_cmap("viridis").with_extremes(bad="0.85")
-    image = ax.imshow(
-        values, origin="lower", cmap=colours, vmin=low, vmax=high, interpolation="nearest"
-    )
-    label = display_name(header["EXTNAME"]).replace("_err", " error").replace("_corr", " corrected")
-    unit = f" ({unit_text(u.Unit(header['BUNIT']))})" if "BUNIT" in header else ""
-    ax.figure.colorbar(
-        image, ax=ax, pad=0.03, label=label + unit, extend="neither" if low is None else "both"
-    )
-    ax.set_title(maps[0].header.get("OBJECT", ""), loc="left", fontsize="medium", parse_math=False)
-    if hasattr(ax, "coords"):
-        names = {"RA--": "Right ascension", "DEC-": "Declination"}
-        for number, axis in enumerate(ax.coords, 1):
-            axis.set_axislabel(
-                names.get(header.get(f"CTYPE{number}", "")[:4], axis.get_axislabel())
-            )
-            axis.set_ticks(number=4)
+def plot_column(table: Table, name: str) -> Axes:
+    """Draw a column of a table that was measured, with its errors, against the row."""
+    ax, values = new_axes((8, 4.2)), column_values(table, name)
+    draw_points(ax, np.arange(len(table)), table, name)
+    if len(table) <= 30:
+        names = [_row_label(row) for row in table]
+        ax.set_xticks(range(len(values)), names, rotation=40, ha="right", parse_math=False)
+        ax.set_xlim(-0.7, len(table) - 0.3)
     else:
-        ax.set(xlabel="x (pixel)", ylabel="y (pixel)")
+        ax.set_xlabel("Row of the table")
     return ax
+
+
+def _row_label(row: Any) -> str:
+    texts = [str(row[key]) for key in ("name", "file") if key in row.colnames and row[key]]
+    label = printable(os.path.basename(texts[-1]) if texts else str(row.index))
+    label += f" [{row['row']}]" if "row" in row.colnames and any(row.table["row"]) else ""
+    return label if len(label) < 32 else f"…{label[-30:]}"
+
+
+def draw_points(ax: Any, x: np.ndarray, table: Table, name: str) -> None:
+    """Draw the rows that have a value; the doubtful ones are hollow."""
+    y, error = column_values(table, name), _error_values(table, name)
+    if not np.isfinite(y).any():
+        raise ValueError(f"{name} has no value to draw.")
+    doubtful = _doubtful(table, name)
+    size = 4.5 if len(y) < 100 else 2.5
+    for chosen, colour, face in ((~doubtful, BLUE, BLUE), (doubtful, VERMILION, "white")):
+        if chosen.any():
+            style = {
+                "color": colour,
+                "markerfacecolor": face,
+                "markersize": size,
+                "elinewidth": 0.8,
+            }
+            label = "doubtful" if face == "white" else None
+            ax.errorbar(x[chosen], y[chosen], error[chosen], fmt="o", label=label, **style)
+    if doubtful.any():
+        ax.legend(fontsize="small")
+        if (clean := ~doubtful & np.isfinite(y)).sum() > 1:
+            low, high = (y - error)[clean].min(), (y + error)[clean].max()
+            limits = np.clip(ax.get_ylim(), 3 * low - 2 * high, 3 * high - 2 * low)
+            if low < high and (beyond := np.count_nonzero((y < limits[0]) | (y > limits[1]))):
+                ax.set_ylim(limits)
+                ax.set_title(f"{beyond} doubtful beyond the axes", loc="right", fontsize="small")
+    ax.set_ylabel(axis_label(name, table[name].unit))
+    ax.tick_params(which="both", direction="in", top=True, right=True)
+
+
+def _error_values(table: Table, name: str) -> np.ndarray:
+    total = f"{name}_err_total"
+    return np.nan_to_num(column_values(table, total if total in table.colnames else f"{name}_err"))
+
+
+def _doubtful(table: Table, name: str) -> np.ndarray:
+    flags = np.nan_to_num(column_values(table, flags_name(name))).astype(int)
+    return (flags & DOUBTFUL) != 0

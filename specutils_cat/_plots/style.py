@@ -1,6 +1,7 @@
 """What the pictures share."""
 
 import math
+import re
 from typing import Any
 
 import astropy.units as u
@@ -8,8 +9,15 @@ import numpy as np
 
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
 SKY, ORANGE, VERMILION, PURPLE, GREY = "#56B4E9", "#E69F00", "#D55E00", "#CC79A7", "#999999"
-GREEN, RED = "#009E73", "#B2182B"
+GREEN, BLUE, RED = "#009E73", "#0072B2", "#B2182B"
 CREAM, PALE_ORANGE = "#FCF2DB", "#F1CA75"  # tints of ORANGE
+_SUFFIXES = {"_corr_err": "corrected, error", "_err_total": "total error", "_err": "error"}
+_SUFFIXES |= {
+    "_err_rv": "velocity error",
+    "_corr": "corrected",
+    "_snr": "S/N per Å",
+    "_flags": "flags",
+}
 
 
 def pyplot() -> Any:
@@ -34,12 +42,28 @@ def unit_text(unit: Any) -> str:
     return "Å" if unit == u.AA else str(unit)
 
 
+def axis_label(name: str, unit: Any) -> str:
+    """Return the name of a column or map in words."""
+    for suffix, words in _SUFFIXES.items():
+        name = re.sub(rf"{suffix}$", f" {words}", name)
+    name = display_name(name).replace("feh", "[Fe/H]")
+    return f"{name} ({unit_text(unit)})" if unit not in (None, u.one) else name
+
+
+def flags_name(name: str) -> str:
+    """Return the name of the flags that go with a column or map."""
+    return re.sub(f"({'|'.join(_SUFFIXES)})$", "", name) + "_flags"
+
+
+def rounded(value: float, error: float, unit: Any) -> tuple[str, str]:
+    """Return a value and its error, the error to two figures and the value to match."""
+    known = 0 < error < np.inf
+    digits = min(max(1 - math.floor(math.log10(error)), 0), 6) if known else 2 + (unit != u.AA)
+    return f"{value:.{digits}f}" * bool(np.isfinite(value)), f"{error:.{digits}f}" * bool(known)
+
+
 def value_text(value: u.Quantity) -> str:
-    """Return "7.89 ± 0.15 Å", with the error to two figures."""
-    error = value.uncertainty
-    if error is None or not 0 < error.value < np.inf:
-        text = f"{value.value:.{2 if value.unit == u.AA else 3}f}"
-    else:
-        digits = min(max(1 - math.floor(math.log10(error.value)), 0), 6)
-        text = f"{value.value:.{digits}f} ± {error.value:.{digits}f}"
-    return f"{text} {unit_text(value.unit)}".replace("-", "−")
+    """Return "7.89 ± 0.15 Å"."""
+    error = np.nan if value.uncertainty is None else value.uncertainty.value
+    text = " ± ".join(filter(None, rounded(value.value, error, value.unit)))
+    return f"{text} {unit_text(value.unit)}".strip().replace("-", "−")

@@ -20,7 +20,7 @@ from .._calibration.redshift import Search
 from .._core.flags import Flag
 from .._definitions.catalog import Indices, get_indices
 from .._definitions.index import Index, check_unit, result_unit
-from .._exceptions import CalibrationWarning, warn
+from .._exceptions import CalibrationWarning, naming, warn
 from .._quantities import KM_S, plain
 from .given import Given, from_file
 from .provenance import provenance
@@ -99,23 +99,23 @@ class Plan:
         def stacked(suffix: str) -> np.ndarray:
             return np.array([columns[index.name + suffix] for index in self.indices])
 
-        warn_no_values(
-            self.indices, stacked("_flags"), self.search.failure if self.search else None
-        )
-        warn_doubts(self.indices, stacked("_flags"), columns.get("file"))
+        flags, files = stacked("_flags"), columns.get("file")
+        warn_no_values(self.indices, flags, self.search.failure if self.search else None, files)
+        warn_doubts(self.indices, flags, files)
         if self.with_velocity:
-            warn_lost_terms(stacked(""), stacked("_err_rv"))
+            warn_lost_terms(stacked(""), stacked("_err_rv"), files)
         if from_file(self.record.get("sigma"), "sigma"):
-            read = ~(stacked("_flags")[0] & Flag.BAD_FILE.value).astype(bool)
-            if unknown := np.count_nonzero(np.isnan(columns["sigma"]) & read):
+            read = ~(flags[0] & Flag.BAD_FILE.value).astype(bool)
+            if (unknown := np.isnan(columns["sigma"]) & read).any():
                 warn(
-                    f"{unknown} of {len(read)} spectra do not state their velocity dispersion and "
-                    "resolution, so they are not corrected. Give sigma=... as a number.",
+                    f"{naming(files, unknown)}{unknown.sum()} of {len(read)} spectra do not state "
+                    "their velocity dispersion and resolution, so they are not corrected. Give "
+                    "sigma=... as a number.",
                     CalibrationWarning,
                 )
         if self.corrections is not None:
             known = [correction for correction in self.corrections if correction]
-            check_range(known, columns["sigma"], self.target_sigma, strict=False)
+            check_range(known, columns["sigma"], self.target_sigma, strict=False, files=files)
 
         units = {"sigma": KM_S}
         for index in self.indices:

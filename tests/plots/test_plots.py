@@ -3,6 +3,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import slow
+from astropy.table import Table
 from numpy.testing import assert_allclose
 from synthetic import ERROR, FLUX, WAVE, spectrum, write_cube, write_reduceme_fits
 
@@ -57,7 +58,7 @@ def test_every_catalogue_index_can_be_drawn():
 def test_without_a_value_the_picture_says_why(star, index, cause):
     ax = sc.plot_index(star, index)
     ax.figure.canvas.draw()
-    assert cause in " ".join(ax.texts[0].get_text().split())
+    assert cause in " ".join(ax.texts[-1].get_text().split())
 
 
 def test_a_name_is_not_read_as_mathematics():
@@ -109,5 +110,32 @@ def test_what_the_checks_found_is_marked_and_the_water_band_shaded():
     (mark,), (water,) = (labelled(ax.patches, name) for name in ("suspect", "telluric water"))
     assert 0 < WAVE[300] * 1.02 - mark.get_x() < mark.get_width() < 5
     assert water.get_x() == 8940
-    assert "spike" in ax.texts[0].get_text()
+    assert "spike" in ax.texts[-1].get_text()
     assert not labelled(sc.plot_index(spectrum()).patches, "telluric water")
+
+
+def test_bands_are_named_and_the_error_band_is_unlike_them():
+    ax = sc.plot_index(sc.synthetic_star(redshift=0.01))
+    places = {text.get_text(): text.get_position()[0] / 1.01 for text in ax.texts}
+    assert sorted(places, key=places.get) == ["Pa1", "Ca1", "Ca2", "Pa2", "Ca3", "Pa3"]
+    assert places["Ca2"] == pytest.approx(8542)
+    error, band = labelled(ax.collections, "±1σ")[0], labelled(ax.patches, "continuum band")[0]
+    assert np.ptp(error.get_facecolor()[0][:3]) == 0 < np.ptp(band.get_facecolor()[:3])
+
+
+def test_the_colour_scale_follows_the_good_spaxels():
+    error = np.where(np.arange(10)[:, None, None] < 3, 0.02, 1.0) + np.zeros((10, 10, 790))
+    with pytest.warns(sc.QualityWarning, match="70 of 100"):
+        maps = sc.measure_maps(spectrum(np.random.default_rng(0).normal(FLUX, error), error))
+    for name in ("CaT_star", "CaT_star_err", "CaT_star_snr"):
+        good, (low, high) = maps[name].data[:3], sc.plot_map(maps, name).images[0].get_clim()
+        assert good.min() <= low < np.median(good) < high <= good.max()
+    labels = sc.plot_map(maps, "CaT_flags").images[0].colorbar.ax.get_yticklabels()
+    assert {label.get_text() for label in labels} == {"clean", "too noisy"}
+
+
+def test_far_points_do_not_squash_the_diagram():
+    table = Table({"CaT": [*np.linspace(2, 10, 99), -60], "PaT": [*np.linspace(0, 8, 99), 1]})
+    ax = sc.plot_cat_pat(table)
+    assert ax.get_ylim()[0] > 1
+    assert ax.get_title("right").startswith("1 ")

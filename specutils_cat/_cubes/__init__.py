@@ -1,0 +1,1 @@
+"""Cubes: choosing and binning spaxels, and maps of their indices."""
