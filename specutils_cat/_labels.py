@@ -26,6 +26,7 @@ class Labels:
     velocity_dispersion: u.Quantity | None = None  # the object's own
     velocity_dispersion_error: u.Quantity | None = None
     redshift_error: float | None = None
+    redshift_in_app: float | None = None  # as it was when Jdaviz, which drops it, took the spectrum
     # Wavelengths, and for each lag the correlation of each pixel with the one that far on.
     pixel_correlation: tuple[np.ndarray, np.ndarray] | None = None
     header: Any = None

@@ -50,7 +50,7 @@ def _check_earlier(path: Path, head: bytes, settings: Any, entries: Iterator[Any
 
     def run(record: Any) -> tuple[Any, ...]:
         # What is derived from the options may change between releases.
-        options = json.loads(record["OPTIONS"]) | {"polynomials": None}
+        options = json.loads(record["OPTIONS"]) | dict.fromkeys(["polynomials", "additive"])
         return options, json.loads(record["INDICES"])
 
     try:

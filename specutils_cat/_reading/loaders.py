@@ -71,3 +71,9 @@ def _as_source(file: Any) -> Any:
     if name and os.path.isfile(name):
         content.name = name  # so that the error frame and the star's number are found
     return open_source(content)
+
+
+def is_library_file(path: Any) -> bool:
+    """Tell whether a file is a REDUCEME spectrum of one row, in FITS."""
+    with open(path, "rb") as stream:
+        return _is_fits("read", path, stream) and fits.getval(path, "NAXIS2") == 1

@@ -1,27 +1,30 @@
 """Bands and continua, drawn in a spectrum viewer."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 from bqplot import LinearScale, Lines
+from jdaviz.core.unit_conversion_utils import (
+    all_flux_unit_conversion_equivs,
+    flux_conversion_general,
+)
 from specutils import Spectrum
 
 from .._analysis.details import IndexDetails
-from .._plots.style import GREY, ORANGE, SKY, VERMILION
+from .._plots.style import GREEN, ORANGE, SKY, VERMILION
 
 
 class IndexMark(Lines):
     """One of ours. Redrawn when the units change, so Jdaviz need not convert it."""
 
 
-def draw(
-    viewer: Any, details: Sequence[IndexDetails], displayed: Callable[[Spectrum], Spectrum]
-) -> None:
-    """Replace our marks in `viewer`; `displayed` converts a spectrum to the display units."""
+def draw(viewer: Any, details: Sequence[IndexDetails]) -> None:
+    """Replace our marks in `viewer`."""
     old = [mark for mark in viewer.figure.marks if isinstance(mark, IndexMark)]
-    new = [*_bands(viewer, details), *_continua(viewer, details, displayed)]
+    new = [*_bands(viewer, details), *_continua(viewer, details)]
     if old or new:
         viewer.figure.marks = [mark for mark in viewer.figure.marks if mark not in old] + new
     for mark in old:
@@ -34,7 +37,7 @@ def _bands(viewer: Any, details: Sequence[IndexDetails]) -> list[IndexMark]:
     subtracted = {tuple(band) for band, factor in features if factor < 0}
     added = {tuple(band) for band, _ in features} - subtracted
     kinds = {
-        "continuum bands": (sides, GREY),
+        "continuum bands": (sides, GREEN),
         "feature bands": (added, SKY),
         "subtracted bands": (subtracted, ORANGE),
     }
@@ -54,13 +57,33 @@ def _bands(viewer: Any, details: Sequence[IndexDetails]) -> list[IndexMark]:
     ]
 
 
-def _continua(
-    viewer: Any, details: Sequence[IndexDetails], displayed: Callable[[Spectrum], Spectrum]
-) -> list[IndexMark]:
-    lines = [displayed(continuum) for each in details for continuum in each.continua]
+def _continua(viewer: Any, details: Sequence[IndexDetails]) -> list[IndexMark]:
+    lines = [_as_shown(viewer, continuum) for each in details for continuum in each.continua]
     if not lines:
         return []
     # NaN lifts the pen between one continuum and the next.
-    x = np.concatenate([np.append(line.spectral_axis.value, np.nan) for line in lines])[:-1]
-    y = np.concatenate([np.append(line.flux.value, np.nan) for line in lines])[:-1]
+    x = np.concatenate([np.append(line[0], np.nan) for line in lines])[:-1]
+    y = np.concatenate([np.append(line[1], np.nan) for line in lines])[:-1]
     return [IndexMark(x=x, y=y, scales=viewer.scales, labels=["continuum"], colors=[VERMILION])]
+
+
+def zoom(viewer: Any, details: Sequence[IndexDetails]) -> None:
+    """Fit the viewer's limits to the pixels around the bands."""
+    x, y = np.hstack([_as_shown(viewer, each.spectrum) for each in details])
+    if (good := np.isfinite(y)).any():
+        low, high = y[good].min(), y[good].max()
+        margin = 0.15 * (high - low) or 0.1 * abs(high) or 1
+        viewer.set_limits(x_min=x.min(), x_max=x.max(), y_min=low - margin, y_max=high + margin)
+
+
+def _as_shown(viewer: Any, spectrum: Spectrum) -> np.ndarray:
+    wave, flux, state = spectrum.spectral_axis, spectrum.flux, viewer.state
+    # A flux without a unit is drawn as it is, beside whatever else.
+    with suppress(u.UnitsError):
+        flux = flux_conversion_general(
+            flux.value,
+            flux.unit,
+            state.y_display_unit or flux.unit,
+            all_flux_unit_conversion_equivs(1, wave),
+        )
+    return np.array([wave.to_value(state.x_display_unit, u.spectral()), u.Quantity(flux).value])

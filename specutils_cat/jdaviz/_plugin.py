@@ -1,14 +1,17 @@
 """The tray plugin: widgets in front of the public functions."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import astropy.units as u
 import numpy as np
+from astropy.io import fits
 from astropy.table import QTable
-from jdaviz.core.events import GlobalDisplayUnitChanged
+from glue.core.message import SubsetUpdateMessage
+from jdaviz.core.events import GlobalDisplayUnitChanged, RedshiftMessage
 from jdaviz.core.registries import tray_registry
 from jdaviz.core.template_mixin import (
     DatasetSelectMixin,
@@ -19,23 +22,29 @@ from jdaviz.core.template_mixin import (
 )
 from jdaviz.core.user_api import PluginUserApi
 from specutils import Spectrum
-from traitlets import List, TraitType, Unicode, observe
+from traitlets import Bool, List, TraitType, Unicode, observe
 
-from .._analysis.details import index_details
+from .._analysis.details import IndexDetails, index_details
 from .._calibration.published import BROADENING
-from .._core.flags import Flag
+from .._calibration.redshift import fit_redshift
+from .._cubes.maps import measure_maps
 from .._definitions.catalog import DEFAULT_INDICES, Indices, get_indices, list_indices
 from .._definitions.index import GenericIndex, Index
-from .._exceptions import CaTWarning, warn
+from .._exceptions import CaTWarning, MeasurementError, warn
+from .._labels import Labels
 from .._table.measure import measure_indices
-from .._table.plan import LONG_COLUMNS
-from ._data import whole_spectrum
-from ._marks import draw
+from ._data import add_map, cube_of, restore_sky, subset_limits, whole_spectrum
+from ._marks import draw, zoom
+from ._results import add_row
+from ._words import shown_messages
 
-_FROM_DATA = "from the data"
-_NUMBERS = ("redshift", "redshift_error", "sigma", "sigma_error")
+_FROM_DATA, _NO_MASK = "from the data", "None"
+_NUMBERS = {"redshift": "Redshift", "redshift_error": "Error of the redshift"}
+_NUMBERS |= {"sigma": "Total sigma", "sigma_error": "Error of sigma"}
+_FOR_MAPS = {"target_snr": "Bin to S/N", "min_snr": "Least S/N"}
+_WIDEST_SEARCH = 30_000  # km/s
 # What belongs to one object, and so is kept for each dataset, with its default.
-_OWN = dict.fromkeys(_NUMBERS, "") | {"medium_selected": _FROM_DATA}
+_OWN = dict.fromkeys(_NUMBERS, "") | {"medium_selected": _FROM_DATA, "mask_selected": _NO_MASK}
 
 
 class Field(TraitType):
@@ -57,7 +66,10 @@ class LineIndices(PluginTemplateMixin, DatasetSelectMixin, TableMixin):
     * ``dataset``, ``indices``: what to measure.
     * ``redshift``, ``medium``, ``redshift_error``, ``sigma``, ``sigma_error``, ``spectral_type``:
       as for `specutils_cat.measure_indices`. All but the last are kept for each dataset.
+    * ``mask``: a spectral subset whose pixels are bad.
+    * ``fit_redshift``, ``zoom_to_bands``: the two buttons beside Measure.
     * ``measure``, ``export_table``, ``clear_table``, ``messages``: the results.
+    * ``measure_maps``, ``target_snr``, ``min_snr``: for the cube that the dataset is from.
     * ``define_index``, ``add_indices``: your own indices.
     """
 
@@ -68,11 +80,18 @@ class LineIndices(PluginTemplateMixin, DatasetSelectMixin, TableMixin):
     medium_items: List[Any] = List().tag(sync=True)
     medium_selected = Unicode().tag(sync=True)
     spectral_type_items: List[Any] = List().tag(sync=True)
-    spectral_type_selected = Unicode("M0").tag(sync=True)  # the paper's, for old populations
+    spectral_type_selected = Unicode("M0").tag(sync=True)
     redshift = Field().tag(sync=True)
     redshift_error = Field().tag(sync=True)
     sigma = Field().tag(sync=True)
     sigma_error = Field().tag(sync=True)
+    target_snr = Field().tag(sync=True)
+    min_snr = Field().tag(sync=True)
+    mask_items: List[Any] = List().tag(sync=True)
+    mask_selected = Unicode(_NO_MASK).tag(sync=True)
+    redshift_source = Unicode().tag(sync=True)
+    has_cube = Bool(False).tag(sync=True)
+    results: List[Any] = List().tag(sync=True)
     messages: List[Any] = List().tag(sync=True)
 
     subset_items: List[Any] = List().tag(sync=True)
@@ -85,22 +104,30 @@ class LineIndices(PluginTemplateMixin, DatasetSelectMixin, TableMixin):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         self._ready = False
         super().__init__(*args, **kwargs)
-        self._plugin_description = "Calcium triplet and other line indices, with exact errors."
+        self._plugin_description = "Calcium triplet and other indices."
         self.docs_description = self._plugin_description
-        self.uses_active_status = True
+        self.uses_active_status, self.table.show_if_empty = True, False
         self._definitions = {index.name: index for index in list_indices()}
         self._kept: dict[str, dict[str, Any]] = {}
+        self._following: set[str] = set()
 
+        # Also those that no viewer shows, since their units suit none.
+        self.dataset.filters = [f for f in self.dataset.filters if f != "layer_in_viewers"]
         self.dataset.add_filter("is_spectrum")
         self.indices_items = list(self._definitions)
         self.indices = DEFAULT_INDICES
         self.medium = self._select("medium", [_FROM_DATA, "air", "vacuum"])
-        self.spectral_type = self._select("spectral_type", list(BROADENING["CaT"]))
+        self.spectral_type = self._select("spectral_type", ["old", *BROADENING["CaT"]])
         self._subsets = SubsetSelect(
             self, "subset_items", "subset_selected", filters=["is_spectral"]
         )
+        self.mask = SubsetSelect(
+            self, "mask_items", "mask_selected", default_text=_NO_MASK, filters=["is_spectral"]
+        )
 
         self.hub.subscribe(self, GlobalDisplayUnitChanged, handler=self._preview)
+        self.hub.subscribe(self, SubsetUpdateMessage, handler=self._follow_subset)
+        self.hub.subscribe(self, RedshiftMessage, handler=self._follow_redshift)
         self.observe_traitlets_for_relevancy(["dataset_items"])
         self._ready = True
 
@@ -110,9 +137,10 @@ class LineIndices(PluginTemplateMixin, DatasetSelectMixin, TableMixin):
 
     @property
     def user_api(self) -> PluginUserApi:
-        settings = ("dataset", "indices", "medium", "spectral_type", *_NUMBERS)
+        settings = ("dataset", "indices", "medium", "spectral_type", "mask", *_NUMBERS, *_FOR_MAPS)
         actions = ("measure", "export_table", "clear_table", "define_index", "add_indices")
-        return PluginUserApi(self, expose=settings + actions, readonly=("messages",))
+        buttons = ("fit_redshift", "zoom_to_bands", "measure_maps")
+        return PluginUserApi(self, expose=settings + actions + buttons, readonly=("messages",))
 
     @property
     def indices(self) -> list[str]:
@@ -154,15 +182,69 @@ class LineIndices(PluginTemplateMixin, DatasetSelectMixin, TableMixin):
             That of `specutils_cat.measure_indices`.
         """
         with self._reporting() as problems:
-            spectrum, indices, options = self._spectrum(), self._chosen(), self._options(_NUMBERS)
-            if "sigma" in options:
-                options["spectral_type"] = self.spectral_type_selected
-            table = measure_indices(spectrum, indices, **options)
-            for index in indices:
-                self._add_row(table, index.name)
-                if np.isnan(table[index.name][0]):
-                    problems.append(index_details(spectrum, index, **self._options()).problem)
+            self.results = []
+            spectrum, indices = self._spectrum(), self._chosen()
+            table = measure_indices(spectrum, indices, **self._options(spectrum, _NUMBERS))
+            about = self.dataset_selected, self.spectral_type_selected
+            self.results = [add_row(self.table, table, index.name, *about) for index in indices]
+            if any(np.isnan(table[index.name][0]) for index in indices):
+                problems += [each.problem for each in self._details() if each.problem]
         return table
+
+    def measure_maps(self) -> fits.HDUList:
+        """
+        Measure the cube that the dataset was extracted from, and add each index as an image.
+
+        Returns
+        -------
+        `~astropy.io.fits.HDUList`
+            That of `specutils_cat.measure_maps`, which has the errors and flags too.
+        """
+        with self._reporting():
+            self.results = []
+            if (data := cube_of(self._app, self._data())) is None:
+                raise ValueError("A map needs a cube; under Data, choose a spectrum of one.")
+            cube, indices = self._spectrum(data), self._chosen()
+            try:
+                maps = measure_maps(cube, indices, **self._options(cube, _NUMBERS | _FOR_MAPS))
+            except ImportError as error:
+                raise ValueError(str(error)) from error
+            restore_sky(maps, data)
+            names = [i.name + "_corr" * (f"{i.name}_corr" in maps) for i in indices]
+            labels = [f"{data.label} {name}" for name in names]
+            for name, label in zip(names, labels, strict=True):
+                add_map(self._app, maps[name], label, "Index map")
+            self.results = [{"name": "Map", "value": label, "flags": ""} for label in labels]
+        return maps
+
+    def fit_redshift(self) -> u.Quantity:
+        """
+        Fit the redshift, and set it with its error. The search starts near the present one.
+
+        Returns
+        -------
+        `~astropy.units.Quantity`
+            That of `specutils_cat.fit_redshift`.
+        """
+        with self._reporting():
+            spectrum = self._spectrum()
+            options = self._options(spectrum)
+            fit = partial(fit_redshift, spectrum, options.pop("redshift", None), **options)
+            try:
+                found = fit()
+            except MeasurementError:
+                found = fit(search_range=_WIDEST_SEARCH)
+        error = found.uncertainty.value
+        self.redshift, self.redshift_error = round(found.value, 6), float(f"{error:.2g}")
+        return found
+
+    def zoom_to_bands(self) -> None:
+        """Show just the bands of the chosen indices, in the viewers of the dataset."""
+        with self._reporting() as problems:
+            details = self._details()
+            problems += [each.problem for each in details if each.problem]
+            for viewer in filter(self._shows_dataset, self.spectrum_1d_viewers):
+                zoom(viewer, [each for each in details if not each.problem] or details)
 
     def define_index(
         self,
@@ -193,7 +275,8 @@ class LineIndices(PluginTemplateMixin, DatasetSelectMixin, TableMixin):
             `specutils_cat.save_indices` keeps it.
         """
         with self._reporting():
-            frame = index_details(self._spectrum(), "CaT", **self._options())
+            spectrum = self._spectrum()
+            frame = index_details(spectrum, "CaT", checks=False, **self._options(spectrum))
             groups, sides = (
                 self._bands(labels, frame.redshift) for labels in (features, continuum)
             )
@@ -208,8 +291,16 @@ class LineIndices(PluginTemplateMixin, DatasetSelectMixin, TableMixin):
         return index
 
     def vue_measure(self, *_: Any) -> None:
+        self.vue_press("measure")
+
+    def vue_press(self, button: str) -> None:
         with suppress(ValueError), _unheard():
-            self.measure()
+            {
+                "measure": self.measure,
+                "map": self.measure_maps,
+                "fit": self.fit_redshift,
+                "zoom": self.zoom_to_bands,
+            }[button]()
 
     def vue_define_index(self, *_: Any) -> None:
         with suppress(ValueError), _unheard(), self._reporting():
@@ -227,22 +318,49 @@ class LineIndices(PluginTemplateMixin, DatasetSelectMixin, TableMixin):
             self._kept[change["old"]] = {name: getattr(self, name) for name in _OWN}
             with self.hold_trait_notifications():
                 for name, value in self._kept.get(change["new"], _OWN).items():
-                    setattr(self, name, value)
+                    is_gone = name == "mask_selected" and value not in self.mask.choices
+                    setattr(self, name, _NO_MASK if is_gone else value)
         self._preview()
 
-    @observe("is_active", "indices_selected", "redshift", "medium_selected")
+    def _follow_redshift(self, message: Any) -> None:
+        if message.param in ("redshift", "rv"):
+            self._following = {self.dataset_selected}
+            self._outdate()
+            self._preview()
+
+    def _follow_subset(self, message: Any) -> None:
+        if message.subset.label == self.mask_selected:
+            self._outdate()
+            self._preview()
+
+    @observe("dataset_selected", "spectral_type_selected", *_OWN)
+    def _outdate(self, *_: Any) -> None:
+        self.results = []
+
+    @observe("is_active", "indices_selected", "redshift", "medium_selected", "mask_selected")
     def _preview(self, *_: Any) -> None:
         if not self._ready:
             return
-        details = []
-        if self.is_active and self.dataset_selected and self.indices_selected:
-            with suppress(ValueError), _unheard(), self._reporting() as problems:
-                spectrum, options = self._spectrum(), self._options()
-                details = [index_details(spectrum, index, **options) for index in self._chosen()]
-                problems += [each.problem for each in details if each.problem]
-        for viewer in self.spectrum_1d_viewers:
-            shown = any(layer.layer.label == self.dataset_selected for layer in viewer.layers)
-            draw(viewer, details if shown else [], self._app._jdaviz_helper._handle_display_units)
+        # This runs while Jdaviz loads data, which no fault of ours may stop.
+        try:
+            details = []
+            data = self._data() if self.dataset_selected else None
+            self.has_cube = data is not None and cube_of(self._app, data) is not None
+            if self.is_active and self.dataset_selected and self.indices_selected:
+                with suppress(ValueError), _unheard(), self._reporting() as problems:
+                    details = self._details()
+                    problems += [each.problem for each in details if each.problem]
+            for viewer in self.spectrum_1d_viewers:
+                draw(viewer, details if self._shows_dataset(viewer) else [])
+        except Exception as error:
+            self.messages = [f"The bands cannot be drawn: {error}"]
+
+    def _shows_dataset(self, viewer: Any) -> bool:
+        return any(layer.layer.label == self.dataset_selected for layer in viewer.layers)
+
+    def _details(self) -> list[IndexDetails]:
+        spectrum = self._spectrum()
+        return [index_details(spectrum, i, **self._options(spectrum)) for i in self._chosen()]
 
     @contextmanager
     def _reporting(self) -> Iterator[list[str]]:
@@ -259,22 +377,48 @@ class LineIndices(PluginTemplateMixin, DatasetSelectMixin, TableMixin):
             ours = {
                 str(w.message): w.category for w in caught if issubclass(w.category, CaTWarning)
             }
-            self.messages = [*problems, *ours]
+            self.messages = shown_messages([*problems, *ours])
         for message, category in ours.items():
             warn(message, category)
 
-    def _spectrum(self) -> Spectrum:
+    def _data(self) -> Any:
         if not self.dataset_selected:
             raise ValueError("There is no spectrum to measure; load one into a viewer.")
-        return whole_spectrum(self._app.data_collection[self.dataset_selected])
+        return self._app.data_collection[self.dataset_selected]
+
+    def _spectrum(self, data: Any = None) -> Spectrum:
+        masked = (
+            []
+            if self.mask_selected in ("", _NO_MASK)
+            else subset_limits(self._app, self.mask_selected)
+        )
+        return whole_spectrum(self._app, self._data() if data is None else data, masked)
 
     def _chosen(self) -> tuple[Index, ...]:
         return get_indices([self._definitions[name] for name in self.indices_selected])
 
-    def _options(self, numbers: Sequence[str] = ("redshift",)) -> dict[str, Any]:
+    def _options(
+        self, spectrum: Spectrum, numbers: Iterable[str] = ("redshift",)
+    ) -> dict[str, Any]:
         filled = {name: text for name in numbers if (text := str(getattr(self, name)).strip())}
-        medium = {} if self.medium_selected == _FROM_DATA else {"medium": self.medium_selected}
-        return {name: _number(name, text) for name, text in filled.items()} | medium
+        options = {
+            name: _number((_NUMBERS | _FOR_MAPS)[name], text) for name, text in filled.items()
+        }
+        if self.medium_selected != _FROM_DATA:
+            options["medium"] = self.medium_selected
+        if "sigma" in options:
+            options["spectral_type"] = self.spectral_type_selected
+        elif "sigma_error" in options:
+            raise ValueError("Error of sigma goes with Total sigma; fill in both, or neither.")
+        # A library star beside a galaxy stays at rest when the galaxy's redshift is typed.
+        states_own = bool(spectrum.redshift.value or Labels.of(spectrum.meta).rest_frame)
+        apps = self._app.get_tray_item_from_name("g-line-list").rs_redshift
+        if apps and (self.dataset_selected in self._following or not states_own):
+            self.redshift_source = f"{apps:.6g}, from Line Lists"
+            options.setdefault("redshift", apps)
+        else:
+            self.redshift_source = f"{spectrum.redshift.value:.6g}, from the data" * states_own
+        return options
 
     def _bands(self, labels: str | Sequence[str], redshift: float) -> list[list[u.Quantity]]:
         """Return the rest-frame bands of each subset."""
@@ -283,28 +427,8 @@ class LineIndices(PluginTemplateMixin, DatasetSelectMixin, TableMixin):
             if label not in self._subsets.choices:
                 known = ", ".join(self._subsets.choices) or "none yet"
                 raise ValueError(f"{label!r} is not a spectral subset; there are: {known}.")
-            parts = self._app.get_subsets(label).subregions
-            limits = [np.sort(u.Quantity(part).to(u.AA, u.spectral())) for part in parts]
-            groups.append([band / (1 + redshift) for band in limits])
+            groups.append([band / (1 + redshift) for band in subset_limits(self._app, label)])
         return groups
-
-    def _add_row(self, table: QTable, name: str) -> None:
-        """Add one index. All rows have all columns, or Jdaviz would fill the gaps with zeros."""
-
-        def number(column: str) -> float:
-            return float(np.asarray(table[column])[0]) if column in table.colnames else np.nan
-
-        row: dict[str, Any] = {"index": name}
-        row |= {column: number(name + suffix) for column, suffix in LONG_COLUMNS.items()}
-        flags = Flag(int(table[f"{name}_flags"][0]))
-        row |= {"unit": str(table[name].unit), "flags": (flags.name or "").lower()}
-        row |= {"snr": number(f"{name}_snr"), "data": self.dataset_selected}
-        row |= {"redshift": number("redshift"), "medium": str(table["medium"][0])}
-        row |= {"sigma": number("sigma")}
-        row |= {"spectral_type": self.spectral_type_selected * ("sigma" in table.colnames)}
-        self.table.add_item(row)
-        self.table.headers_visible = [c for c in row if any(r[c] != "" for r in self.table.items)]
-        self.table.export_table().meta["VERSIONS"] = table.meta["VERSIONS"]
 
 
 def _number(name: str, text: str) -> Any:

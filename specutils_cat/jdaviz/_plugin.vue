@@ -4,45 +4,64 @@
     plugin_key="Line Indices"
     :description="docs_description"
     :api_hints_enabled.sync="api_hints_enabled"
-    :uses_active_status="uses_active_status"
-    :keep_active.sync="keep_active"
     :popout_button="popout_button"
     :scroll_to.sync="scroll_to"
     @plugin-ping="plugin_ping($event)"
   >
-    <plugin-dataset-select
-      label="Data"
-      :items="dataset_items"
-      :selected.sync="dataset_selected"
-      :show_if_single_entry="true"
-      api_hint="plg.dataset ="
-      :api_hints_enabled="api_hints_enabled"
-    />
-    <v-row>
+    <v-row class="mt-0">
+      <v-select
+        :label="api_hints_enabled ? 'plg.dataset =' : 'Data'"
+        v-model="dataset_selected"
+        :items="dataset_items.map(item => item.label)"
+        attach dense hide-details
+      />
+    </v-row>
+    <v-row class="mt-4">
       <v-autocomplete
         :label="api_hints_enabled ? 'plg.indices =' : 'Indices'"
         v-model="indices_selected"
         :items="indices_items"
-        hint="Grey: continuum bands. Blue: features. Orange: subtracted."
-        attach multiple small-chips deletable-chips persistent-hint
+        attach dense multiple small-chips deletable-chips hide-details
       />
     </v-row>
-    <v-row>
+    <v-row class="mt-4" style="flex-wrap: nowrap; gap: 12px">
       <v-text-field
         :label="api_hints_enabled ? 'plg.redshift =' : 'Redshift'"
         :value="redshift"
         @change="redshift = $event"
-        hint="Such as 0.021 or 6300 km/s. Empty: from the data."
-        persistent-hint
+        :placeholder="redshift_source || '0.021, or 6300 km/s'"
+        style="flex: 2 1 0"
+        persistent-placeholder dense hide-details
+      />
+      <v-select
+        :label="api_hints_enabled ? 'plg.medium =' : 'Medium'"
+        v-model="medium_selected"
+        :items="medium_items.map((item, at) => ({text: at ? item.label : 'auto', value: item.label}))"
+        style="flex: 1 1 0; min-width: 0"
+        attach dense hide-details
       />
     </v-row>
-    <plugin-select
-      label="Medium"
-      :items="medium_items.map(item => item.label)"
-      :selected.sync="medium_selected"
-      api_hint="plg.medium ="
-      :api_hints_enabled="api_hints_enabled"
-    />
+    <v-row class="mt-2 mb-1" style="gap: 4px">
+      <v-btn small depressed color="primary" class="px-2" @click="press('measure')">Measure</v-btn>
+      <v-btn v-if="has_cube" small depressed color="primary" class="px-2" @click="press('map')">
+        Map
+      </v-btn>
+      <v-btn small depressed class="px-2" @click="press('fit')">Fit redshift</v-btn>
+      <v-btn small depressed class="px-2" title="Zoom to the bands" @click="press('zoom')">
+        Zoom
+      </v-btn>
+    </v-row>
+    <v-row v-for="result in results" :key="result.name + result.value" class="index-result my-0 py-0">
+      <span style="font-size: 14px; line-height: 20px">
+        {{ result.name }} <b>{{ result.value }}</b>
+        <span class="text-caption">{{ result.flags }}</span>
+      </span>
+    </v-row>
+    <v-row v-for="message in messages" :key="message" class="my-0">
+      <v-alert color="warning" border="left" class="my-1" elevation="1" colored-border dense>
+        <span style="font-size: 13px; line-height: 16px; display: block">{{ message }}</span>
+      </v-alert>
+    </v-row>
 
     <v-row>
       <v-expansion-panels accordion flat>
@@ -65,6 +84,8 @@
             />
             <v-select
               label="Spectral type of the correction"
+              hint="For galaxies and clusters: old."
+              persistent-hint
               v-model="spectral_type_selected"
               :items="spectral_type_items.map(item => item.label)"
               attach
@@ -74,6 +95,43 @@
               :value="redshift_error"
               @change="redshift_error = $event"
               hint="Such as 0.0001 or 20 km/s."
+              persistent-hint
+            />
+          </v-expansion-panel-content>
+        </v-expansion-panel>
+
+        <v-expansion-panel>
+          <v-expansion-panel-header class="px-0">
+            Mask{{ mask_selected !== 'None' ? ' (on)' : '' }}
+          </v-expansion-panel-header>
+          <v-expansion-panel-content class="px-3">
+            <v-select
+              label="Subset of bad pixels"
+              v-model="mask_selected"
+              :items="mask_items.map(item => item.label)"
+              hint="Draw a spectral subset in the viewer."
+              attach persistent-hint
+            />
+          </v-expansion-panel-content>
+        </v-expansion-panel>
+
+        <v-expansion-panel v-if="has_cube">
+          <v-expansion-panel-header class="px-0">
+            Spaxels of the map{{ target_snr !== '' || min_snr !== '' ? ' (on)' : '' }}
+          </v-expansion-panel-header>
+          <v-expansion-panel-content class="px-3">
+            <v-text-field
+              label="Least S/N"
+              :value="min_snr"
+              @change="min_snr = $event"
+              hint="Per Å. Fainter spaxels are left out."
+              persistent-hint
+            />
+            <v-text-field
+              label="Bin to S/N"
+              :value="target_snr"
+              @change="target_snr = $event"
+              hint="Per Å. Needs the package PowerBin."
               persistent-hint
             />
           </v-expansion-panel-content>
@@ -113,21 +171,15 @@
       </v-expansion-panels>
     </v-row>
 
-    <v-row v-for="message in messages" :key="message">
-      <v-alert color="warning" border="left" class="mb-2" elevation="1" colored-border dense>
-        <span style="font-size: 13px">{{ message }}</span>
-      </v-alert>
-    </v-row>
-    <v-row justify="end">
-      <plugin-action-button
-        :results_isolated_to_plugin="true"
-        :api_hints_enabled="api_hints_enabled"
-        @click="measure"
-      >
-        {{ api_hints_enabled ? 'plg.measure()' : 'Measure' }}
-      </plugin-action-button>
-    </v-row>
-
     <jupyter-widget :widget="table_widget"></jupyter-widget>
+
+    <!-- Here and not at the top, where it would push the results out of view. -->
+    <v-row>
+      <v-switch
+        v-model="keep_active"
+        :label="api_hints_enabled ? 'plg.keep_active =' : 'Keep the bands when closed'"
+        dense hide-details
+      />
+    </v-row>
   </j-tray-plugin>
 </template>

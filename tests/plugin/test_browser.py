@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 import shutil
 import subprocess
@@ -10,7 +11,8 @@ import time
 from importlib.util import find_spec
 
 import pytest
-from synthetic import ERROR, FLUX, WAVE, spectrum, write_reduceme_fits
+from disc import REDSHIFT, Disc
+from synthetic import ERROR, FLUX, WAVE, pair, spectrum, write_reduceme_fits
 
 import specutils_cat as sc
 
@@ -27,8 +29,9 @@ FLAGS = [
 ]
 CELL = """
 import jdaviz as jd
+import specutils_cat as sc
 import specutils_cat.jdaviz
-jd.load("scan001.fits")
+{}
 jd.plugins["Line Indices"].open_in_tray()
 jd.show()
 """
@@ -58,35 +61,95 @@ def lab(tmp_path):
             server.terminate()
 
 
-def open_and_run(browser, lab, folder, source):
-    cell = {"cell_type": "code", "source": source, "outputs": [], "execution_count": None}
-    kernel = {"name": "python3", "display_name": "Python 3"}
-    notebook = {"cells": [cell | {"metadata": {}}], "metadata": {"kernelspec": kernel}}
-    (folder / "a.ipynb").write_text(json.dumps(notebook | {"nbformat": 4, "nbformat_minor": 4}))
-    page = browser.new_page(viewport={"width": 1500, "height": 1300})
-    page.set_default_timeout(240_000)
-    page.goto(f"{lab[0]}doc/tree/a.ipynb?token={lab[1]}")
-    page.get_by_text("| Idle").wait_for()
-    page.locator(".jp-CodeCell .cm-content").first.click()
-    page.keyboard.press("Control+Enter")
-    return page
-
-
-def test_pressing_the_button_fills_the_table(lab, tmp_path):
+@pytest.fixture
+def app(lab, tmp_path):
+    """A function that shows Jdaviz after some lines of Python; the screenshot stays in tmp_path."""
     from playwright.sync_api import expect, sync_playwright
 
-    write_reduceme_fits(tmp_path / "scan001.fits")
-    write_reduceme_fits(tmp_path / "scan001e.fits", ERROR, "HD1 @ERROR@")
+    def show(lines):
+        cell = {"cell_type": "code", "source": CELL.format(lines), "outputs": [], "metadata": {}}
+        kernel = {"name": "python3", "display_name": "Python 3"}
+        notebook = {"cells": [cell | {"execution_count": None}], "metadata": {"kernelspec": kernel}}
+        (tmp_path / "a.ipynb").write_text(
+            json.dumps(notebook | {"nbformat": 4, "nbformat_minor": 4})
+        )
+        page.goto(f"{lab[0]}doc/tree/a.ipynb?token={lab[1]}")
+        page.get_by_text("| Idle").wait_for()
+        page.locator(".jp-CodeCell .cm-content").first.click()
+        page.keyboard.press("Control+Enter")
+        button(page, "Measure").wait_for(timeout=240_000)
+        return page, expect
+
+    expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
-        page = open_and_run(browser, lab, tmp_path, CELL)
-        rows = page.locator(".plugin-table-component tr:visible", has_text="CaT_star")
-        for count, redshift in enumerate([0, 0.001], 1):
-            if redshift:
-                page.get_by_label("Redshift", exact=True).fill(str(redshift))
-            page.get_by_role("button", name="Measure", exact=True).click()
-            expect(rows).to_have_count(count, timeout=60_000)
-            shown = [float(text) for text in rows.last.locator("td").all_inner_texts()[1:3]]
-            expected = sc.cat_star(spectrum(FLUX, ERROR, WAVE), redshift=redshift)
-            assert shown == pytest.approx([expected.value, expected.uncertainty.value], abs=2e-5)
+        page = browser.new_page(viewport={"width": 1500, "height": 1200})
+        page.set_default_timeout(120_000)
+        yield show
+        page.wait_for_timeout(2000)
+        page.screenshot(path=tmp_path / "screenshot.png")
         browser.close()
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def toggle(page, plugin):
+    page.locator(".v-expansion-panel-header", has_text=plugin).first.click()
+
+
+def result(page):
+    return page.locator(".index-result", has_text="CaT*")
+
+
+def test_from_the_sdss_galaxy_through_line_lists(app, data):
+    path = data / "others/spec-0266-51602-0001.fits"
+    page, expect = app(f"jd.load({str(path)!r}, format='1D Spectrum')")
+    expect(page.get_by_text("Assumed a redshift of 0")).to_be_visible()
+    toggle(page, "Line Lists")
+    # Its redshift can be typed only once some line is plotted.
+    page.get_by_role("button", name="Available Line Lists").click()
+    page.get_by_role("option", name="SDSS", exact=True).click()
+    for name in ("Load List", "Plot All"):
+        button(page, name).last.click()
+    page.get_by_role("spinbutton", name="Redshift").fill("0.021275")
+    page.keyboard.press("Tab")
+    expect(page.get_by_placeholder("0.021275, from Line Lists")).to_be_attached()
+    toggle(page, "Line Lists")
+    for name in ("Zoom", "Measure"):
+        button(page, name).click()
+    expect(result(page)).to_contain_text("6.17 ± 0.65 Å bad pixels interpolated")
+
+
+def test_the_result_is_in_view_and_the_redshift_can_be_fitted(app, tmp_path):
+    write_reduceme_fits(tmp_path / "scan001.fits")
+    write_reduceme_fits(tmp_path / "scan001e.fits", ERROR, "HD1 @ERROR@")
+    galaxy = "sc.synthetic_star(redshift=0.02, sigma=150, seed=1)"
+    lines = ["import astropy.units as u", "from specutils import Spectrum", f"toy = {galaxy}"]
+    lines += ["axis = toy.spectral_axis.value * u.AA", "galaxy = Spectrum(toy.data * u.Jy, axis)"]
+    lines += [
+        "jd.load(galaxy, format='1D Spectrum', data_label='galaxy')",
+        "jd.load('scan001.fits')",
+    ]
+    page, expect = app("\n".join(lines))
+    button(page, "Fit redshift").click()
+    expect(page.get_by_label("Redshift", exact=True)).to_have_value(re.compile(r"0\.0(2|199)"))
+    page.get_by_label("Data", exact=True).click(force=True)
+    page.get_by_role("option", name="scan001").click()
+    button(page, "Measure").click()
+    value, error = pair(sc.cat_star(spectrum(FLUX, ERROR, WAVE)))
+    expect(result(page)).to_contain_text(f"{value:.2f} ± {error:.2f} Å")
+    for shown in (page.get_by_label("Data", exact=True), button(page, "Measure"), result(page)):
+        expect(shown).to_be_in_viewport()
+
+
+def test_from_a_cube_to_a_map(app, tmp_path):
+    disc = Disc(WAVE, sc.synthetic_star().data, snr=200)
+    disc.write(tmp_path / "cube.fits", seed=1)
+    cube = f"sc.read_spectrum('cube.fits', redshift={REDSHIFT}, flux_unit='Jy')"
+    page, expect = app(f"jd.load({cube}, format='3D Spectrum', data_label='disc')")
+    expect(page.get_by_placeholder("0.005, from the data")).to_be_visible()
+    button(page, "Map").click()
+    expect(page.locator(".index-result", has_text="disc CaT_star")).to_be_visible()
+    expect(page.locator(".lm_title", has_text="Index map")).to_be_visible()

@@ -1,12 +1,14 @@
+import re
 import subprocess
 import sys
 
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.io import fits
 from astropy.table import QTable
 from specutils import SpectralRegion, Spectrum
-from synthetic import ERROR, FLUX, WAVE, pair, spectrum, write_reduceme_fits
+from synthetic import ERROR, FLUX, WAVE, pair, spectrum, write_cube, write_reduceme_fits
 
 import specutils_cat as sc
 
@@ -87,7 +89,8 @@ def test_the_sdss_galaxy(jd, data, reader):
         assert list(rows["value"]) == pytest.approx([8.541, 2.554, 6.166], abs=0.005)
         assert list(rows["error"]) == pytest.approx([0.655, 0.584, 0.650], abs=0.005)
         assert set(rows["flags"]) == {"interpolated"}
-        assert_measures(plugin, Spectrum.read(path), redshift=float(rows["redshift"][0]))
+        loaded = Spectrum.read(path) if reader == "jdaviz" else source
+        assert_measures(plugin, loaded, redshift=float(rows["redshift"][0]))
 
 
 def test_masks_are_honoured_in_any_display_unit(jd):
@@ -186,7 +189,7 @@ def test_problems_are_messages(jd):
 
     plugin.medium, plugin.redshift = "air", "0,02"
     plugin._obj.vue_measure()
-    assert plugin.messages == ["redshift must be a number like 0.02 or 150 km/s, not '0,02'."]
+    assert plugin.messages == ["Redshift must be a number like 0.02 or 150 km/s, not '0,02'."]
     assert plugin.export_table() is None
     with pytest.raises(ValueError, match="must be a number"):
         plugin.measure()
@@ -210,3 +213,152 @@ print(jd.plugins["Line Indices"].measure()["CaT"][0].value)
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert float(done.stdout) == pytest.approx(sc.cat(sc.synthetic_star()).value)
+
+
+def test_jdavizs_own_loaders_are_left_alone(jd):
+    from jdaviz.core.registries import loader_importer_registry, loader_parser_registry
+
+    for registry in (loader_parser_registry, loader_importer_registry):
+        assert all(each.__module__.startswith("jdaviz.") for each in registry.members.values())
+
+
+def test_a_fault_of_ours_does_not_stop_a_load(jd, monkeypatch, tmp_path):
+    from specutils_cat.jdaviz import _loading, _plugin
+
+    plugin = opened(jd, spectrum(), data_label="first")
+    monkeypatch.setattr(_loading, "_with_redshift", None)
+    monkeypatch.setattr(_plugin, "draw", None)
+    jd.load(spectrum(), data_label="second")
+    plugin.dataset = "second"
+    assert "cannot be drawn" in plugin.messages[0]
+    assert_measures(plugin, spectrum())
+
+
+def test_the_apps_redshift_is_followed_unless_ours_is_set(jd):
+    plugin = opened(jd, spectrum(wave=WAVE * 1.02, meta={"medium": "air"}))
+    jd.plugins["Line Lists"]._obj.rs_redshift = 0.02
+    assert marks(jd)["feature bands"].x[0][0] == pytest.approx(8484 * 1.02)
+    assert plugin._obj.redshift_source == "0.02, from Line Lists"
+    assert_measures(plugin, spectrum())
+    plugin.redshift = 0.0201
+    jd.plugins["Line Lists"]._obj.rs_redshift = 0.03
+    assert plugin.measure()["redshift"][0] == 0.0201
+
+
+@pytest.mark.parametrize("star_first", [False, True])
+def test_a_library_star_beside_a_galaxy(jd, tmp_path, star_first):
+    galaxy = spectrum(wave=WAVE * 1.02, unit=FLAM, meta={"medium": "air"})
+    sources = {"galaxy": galaxy, "star": str(write_reduceme_fits(tmp_path / "scan007.fits"))}
+    for label in sorted(sources, reverse=star_first):
+        plugin = opened(jd, sources[label], data_label=label)
+    shown = {name for viewer in jd.viewers.values() for name in viewer.data_menu.data_labels_loaded}
+    assert shown == {"galaxy", "star"}
+    plugin.dataset = "galaxy"
+    jd.plugins["Line Lists"]._obj.rs_redshift = 0.02
+    for label, expected in {
+        "star": spectrum(FLUX.astype("f4"), None),
+        "galaxy": spectrum(),
+    }.items():
+        plugin.dataset = label
+        assert plugin.messages == []
+        assert_measures(plugin, expected)
+
+
+def test_fit_and_zoom(jd):
+    wave = np.arange(7000, 9500, 0.85)
+    star = sc.synthetic_star(redshift=0.021)
+    flux = np.interp(wave, star.spectral_axis.value, star.data)
+    plugin = opened(jd, spectrum(flux, 0.01, wave, FLAM, meta={"medium": "air"}))
+    plugin.fit_redshift()
+    assert plugin.redshift == pytest.approx(0.021, abs=2e-5)
+    assert 0 < plugin.redshift_error < 5e-5
+    assert plugin.messages == []
+    change_units(jd, "nm", "erg / (Angstrom s cm2)")
+    plugin.zoom_to_bands()
+    state = jd.viewers["1D Spectrum"]._obj.glue_viewer.state
+    assert 855 < state.x_min < 846.1 * 1.021 and 879.2 * 1.021 < state.x_max < 905
+    assert 0 < state.y_min < flux.min() and 1 < state.y_max < 1.2
+
+
+def test_a_subset_masks_pixels(jd):
+    plugin = opened(jd, spectrum(np.where(np.arange(790) == 300, 5, FLUX)))
+    (message,) = plugin.messages
+    assert message.startswith("Doubtful: a band holds a spike") and "under Mask" in message
+    jd.plugins["Subset Tools"].import_region(SpectralRegion(*(WAVE[300] + [-0.5, 0.5]) * u.AA))
+    plugin.mask = "Subset 1"
+    assert plugin.messages == []
+    assert_measures(plugin, spectrum(mask=np.arange(790) == 300))
+
+
+def test_results_are_rounded_and_in_words(jd):
+    plugin = opened(jd, spectrum(mask=np.arange(790) == 220))
+    plugin.indices = ["CaT*", "sTiO"]
+    plugin.measure()
+    (value, error), widget = pair(sc.cat_star(spectrum(mask=np.arange(790) == 220))), plugin._obj
+    words = {
+        "name": "CaT*",
+        "value": f"{value:.2f} ± {error:.2f} Å",
+        "flags": "bad pixels interpolated",
+    }
+    assert widget.results[0] == words
+    assert [widget.table.items[0][key] for key in ("value", "flags")] == [
+        f"{value:.2f}",
+        words["flags"],
+    ]
+    assert re.fullmatch(r"0\.9\d{3} ± 0\.00\d\d", widget.results[1]["value"])
+    plugin.redshift = 1e-4
+    assert widget.results == []
+
+
+@pytest.mark.parametrize(
+    "star",
+    [
+        spectrum(meta={}),
+        spectrum(redshift=0.005),
+        spectrum(mask=abs(WAVE - 8542) < 10),
+        spectrum(FLUX + np.sin(np.arange(790) ** 2) / 30, 1e-4),
+        sc.synthetic_star(snr=2, seed=1),
+        spectrum(np.ones(790)),
+    ],
+)
+def test_messages_name_no_python_argument(jd, star):
+    plugin = opened(jd, star)
+    plugin.sigma = 500
+    for button in ("measure", "fit", "map"):
+        plugin._obj.vue_press(button)
+        assert plugin.messages or button == "fit"
+        assert not re.search(
+            r"\w=\S|[a-z]_[a-z]", " ".join(plugin.messages).replace("CaT_star", "")
+        )
+
+
+@pytest.mark.parametrize("reader", ["jdaviz", "ours"])
+def test_a_cube_gives_its_frame_to_its_spectra_and_gives_maps(jd, tmp_path, reader):
+    path = write_cube(tmp_path / "cube.fits", np.full((4, 5), 2000.0), BUNIT=str(FLAM))
+    with fits.open(path, "update") as hdus:
+        hdus["DATA"].name, hdus["STAT"].name = "FLUX", "VAR"
+        del hdus["VAR"].header["BUNIT"]
+    cube = sc.read_spectrum(path, redshift=2000 * u.km / u.s)
+    plugin = opened(
+        jd, cube if reader == "ours" else str(path), format="3D Spectrum", data_label="cube"
+    )
+    if reader == "jdaviz":
+        plugin.redshift = float(cube.redshift)
+    jd.plugins["3D Spectral Extraction"].add_results.label = "again"
+    jd.plugins["3D Spectral Extraction"].extract()
+    expected = sc.cat_star(cube)
+    for label in (
+        reversed(plugin.dataset.choices) if reader == "ours" else [plugin.dataset.selected]
+    ):
+        plugin.dataset = label
+        (row,) = plugin.measure()
+        assert (row["medium"], row["redshift"]) == ("air", pytest.approx(float(cube.redshift)))
+        assert row["CaT_star"].value == pytest.approx(expected.value[0, 0], abs=1e-6)
+    for _ in range(2):
+        maps = plugin.measure_maps()
+    assert maps["CaT_star_err"].data == pytest.approx(expected.uncertainty.value)
+    assert (maps["CaT"].header["CTYPE1"], maps["CaT"].header["CRVAL2"]) == ("RA---TAN", -30)
+    (label,) = [name for name in jd.datasets if "CaT_star" in name]
+    assert jd.datasets[label].get_data().data == pytest.approx(expected.value)
+    assert label in jd.viewers["Index map"].data_menu.data_labels_loaded
+    assert plugin.messages == []

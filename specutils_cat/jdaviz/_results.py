@@ -1,0 +1,46 @@
+"""A measurement as a row of the plugin's table, and as a line to read."""
+
+from typing import Any
+
+import numpy as np
+from astropy.table import QTable
+
+from .._analysis.doubts import flag_words
+from .._core.flags import Flag
+from .._plots.style import display_name, rounded, unit_text
+from .._table.plan import LONG_COLUMNS
+
+
+def add_row(widget: Any, table: QTable, name: str, data: str, spectral_type: str) -> dict[str, str]:
+    """Add one index. The export keeps every digit; what is shown is rounded, and in words."""
+
+    def number(column: str) -> float:
+        return float(np.asarray(table[column])[0]) if column in table.colnames else np.nan
+
+    # All rows have all columns, or Jdaviz would fill the gaps with zeros.
+    row: dict[str, Any] = {"index": name}
+    row |= {column: number(name + suffix) for column, suffix in LONG_COLUMNS.items()}
+    flags, unit = Flag(int(table[f"{name}_flags"][0])), table[name].unit
+    row |= {"unit": str(unit), "flags": (flags.name or "").lower()}
+    row |= {"snr": number(f"{name}_snr"), "data": data}
+    row |= {"redshift": number("redshift"), "medium": str(table["medium"][0])}
+    row |= {"sigma": number("sigma"), "spectral_type": spectral_type * ("sigma" in table.colnames)}
+    widget.add_item(row)
+    widget.export_table().meta["VERSIONS"] = table.meta["VERSIONS"]
+
+    shown = dict(widget.items[-1], flags=flag_words(flags))
+    shown["value"], shown["error"] = rounded(row["value"], row["error"], unit)
+    shown["corrected"], shown["corr_error"] = rounded(row["corrected"], row["corr_error"], unit)
+    shown["rv_error"] = rounded(row["rv_error"], row["error"], unit)[0]
+    shown["snr"] = f"{row['snr']:.1f}" if np.isfinite(row["snr"]) else ""
+    widget.items = [*widget.items[:-1], shown]
+    widget.headers_visible = [c for c in row if any(item[c] != "" for item in widget.items)]
+
+    total = number(f"{name}_err_total") if np.isfinite(row["rv_error"]) else row["error"]
+    pair = (row["corrected"], row["corr_error"]) if shown["corrected"] else (row["value"], total)
+    value = " ± ".join(filter(None, rounded(*pair, unit)))
+    return {
+        "name": display_name(name) + " corrected" * bool(shown["corrected"]),
+        "value": f"{value} {unit_text(unit)}".strip() if value else "no value",
+        "flags": shown["flags"],
+    }
