@@ -31,9 +31,8 @@ class Part:
     equal_weights: bool
 
     def recipe(self, index: Index, unit: Any = None) -> Recipe:
-        return make_recipe(
-            index, self.medium, result_unit(index, unit) == u.mag, self.equal_weights
-        )
+        magnitudes = not index._is_ratio and result_unit(index, unit) != u.AA
+        return make_recipe(index, self.medium, magnitudes, self.equal_weights)
 
     def pixels(self, rows: Any = None) -> Pixels:
         """Read spectra whole; all of them by default."""

@@ -1,7 +1,7 @@
 """The tray plugin: widgets in front of the public functions."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
@@ -10,56 +10,33 @@ import astropy.units as u
 import numpy as np
 from astropy.io import fits
 from astropy.table import QTable
-from glue.core.message import SubsetUpdateMessage
-from jdaviz.core.events import GlobalDisplayUnitChanged, RedshiftMessage
+from jdaviz.core.events import GlobalDisplayUnitChanged
 from jdaviz.core.registries import tray_registry
 from jdaviz.core.template_mixin import (
-    DatasetSelectMixin,
-    PluginTemplateMixin,
-    SelectPluginComponent,
     SubsetSelect,
     TableMixin,
 )
 from jdaviz.core.user_api import PluginUserApi
-from specutils import Spectrum
-from traitlets import Bool, List, TraitType, Unicode, observe
+from traitlets import Bool, List, Unicode, observe
 
 from .._analysis.details import IndexDetails, index_details
-from .._calibration.published import BROADENING
 from .._calibration.redshift import fit_redshift
 from .._cubes.maps import measure_maps
 from .._definitions.catalog import DEFAULT_INDICES, Indices, get_indices, list_indices
 from .._definitions.index import GenericIndex, Index
 from .._exceptions import CaTWarning, MeasurementError, warn
-from .._labels import Labels
 from .._table.measure import measure_indices
-from ._data import add_map, cube_of, restore_sky, subset_limits, whole_spectrum
+from ._data import add_map, cube_of, restore_sky, subset_limits
 from ._marks import draw, zoom
 from ._results import add_row
+from ._settings import FOR_MAPS, NUMBERS, OWN, Settings, typed_number
 from ._words import shown_messages
 
-_FROM_DATA, _NO_MASK = "from the data", "None"
-_NUMBERS = {"redshift": "Redshift", "redshift_error": "Error of the redshift"}
-_NUMBERS |= {"sigma": "Total sigma", "sigma_error": "Error of sigma"}
-_FOR_MAPS = {"target_snr": "Bin to S/N", "min_snr": "Least S/N"}
 _WIDEST_SEARCH = 30_000  # km/s
-# What belongs to one object, and so is kept for each dataset, with its default.
-_OWN = dict.fromkeys(_NUMBERS, "") | {"medium_selected": _FROM_DATA, "mask_selected": _NO_MASK}
-
-
-class Field(TraitType):
-    """A text box that scripts may also set to a number, a Quantity or None."""
-
-    default_value = ""
-
-    def validate(self, obj: Any, value: Any) -> str | float:
-        if isinstance(value, str | u.Quantity):
-            return str(value)
-        return "" if value is None else float(value)
 
 
 @tray_registry("specutils-cat", label="Line Indices", category="data:analysis")
-class LineIndices(PluginTemplateMixin, DatasetSelectMixin, TableMixin):
+class LineIndices(Settings, TableMixin):
     """
     Measure the calcium triplet indices of Cenarro et al. (2001), and other line indices.
 
@@ -77,19 +54,6 @@ class LineIndices(PluginTemplateMixin, DatasetSelectMixin, TableMixin):
 
     indices_items: List[Any] = List().tag(sync=True)
     indices_selected: List[Any] = List().tag(sync=True)
-    medium_items: List[Any] = List().tag(sync=True)
-    medium_selected = Unicode().tag(sync=True)
-    spectral_type_items: List[Any] = List().tag(sync=True)
-    spectral_type_selected = Unicode("M0").tag(sync=True)
-    redshift = Field().tag(sync=True)
-    redshift_error = Field().tag(sync=True)
-    sigma = Field().tag(sync=True)
-    sigma_error = Field().tag(sync=True)
-    target_snr = Field().tag(sync=True)
-    min_snr = Field().tag(sync=True)
-    mask_items: List[Any] = List().tag(sync=True)
-    mask_selected = Unicode(_NO_MASK).tag(sync=True)
-    redshift_source = Unicode().tag(sync=True)
     has_cube = Bool(False).tag(sync=True)
     results: List[Any] = List().tag(sync=True)
     messages: List[Any] = List().tag(sync=True)
@@ -102,42 +66,23 @@ class LineIndices(PluginTemplateMixin, DatasetSelectMixin, TableMixin):
     new_factors = Unicode().tag(sync=True)
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        self._ready = False
         super().__init__(*args, **kwargs)
         self._plugin_description = "Calcium triplet and other indices."
         self.docs_description = self._plugin_description
         self.uses_active_status, self.table.show_if_empty = True, False
         self._definitions = {index.name: index for index in list_indices()}
-        self._kept: dict[str, dict[str, Any]] = {}
-        self._following: set[str] = set()
-
-        # Also those that no viewer shows, since their units suit none.
-        self.dataset.filters = [f for f in self.dataset.filters if f != "layer_in_viewers"]
-        self.dataset.add_filter("is_spectrum")
         self.indices_items = list(self._definitions)
         self.indices = DEFAULT_INDICES
-        self.medium = self._select("medium", [_FROM_DATA, "air", "vacuum"])
-        self.spectral_type = self._select("spectral_type", ["old", *BROADENING["CaT"]])
         self._subsets = SubsetSelect(
             self, "subset_items", "subset_selected", filters=["is_spectral"]
         )
-        self.mask = SubsetSelect(
-            self, "mask_items", "mask_selected", default_text=_NO_MASK, filters=["is_spectral"]
-        )
-
         self.hub.subscribe(self, GlobalDisplayUnitChanged, handler=self._preview)
-        self.hub.subscribe(self, SubsetUpdateMessage, handler=self._follow_subset)
-        self.hub.subscribe(self, RedshiftMessage, handler=self._follow_redshift)
         self.observe_traitlets_for_relevancy(["dataset_items"])
         self._ready = True
 
-    def _select(self, name: str, choices: list[str]) -> SelectPluginComponent:
-        traits = {"items": f"{name}_items", "selected": f"{name}_selected"}
-        return SelectPluginComponent(self, manual_options=choices, **traits)
-
     @property
     def user_api(self) -> PluginUserApi:
-        settings = ("dataset", "indices", "medium", "spectral_type", "mask", *_NUMBERS, *_FOR_MAPS)
+        settings = ("dataset", "indices", "medium", "spectral_type", "mask", *NUMBERS, *FOR_MAPS)
         actions = ("measure", "export_table", "clear_table", "define_index", "add_indices")
         buttons = ("fit_redshift", "zoom_to_bands", "measure_maps")
         return PluginUserApi(self, expose=settings + actions + buttons, readonly=("messages",))
@@ -184,7 +129,7 @@ class LineIndices(PluginTemplateMixin, DatasetSelectMixin, TableMixin):
         with self._reporting() as problems:
             self.results = []
             spectrum, indices = self._spectrum(), self._chosen()
-            table = measure_indices(spectrum, indices, **self._options(spectrum, _NUMBERS))
+            table = measure_indices(spectrum, indices, **self._options(spectrum, NUMBERS))
             about = self.dataset_selected, self.spectral_type_selected
             self.results = [add_row(self.table, table, index.name, *about) for index in indices]
             if any(np.isnan(table[index.name][0]) for index in indices):
@@ -206,7 +151,7 @@ class LineIndices(PluginTemplateMixin, DatasetSelectMixin, TableMixin):
                 raise ValueError("A map needs a cube; under Data, choose a spectrum of one.")
             cube, indices = self._spectrum(data), self._chosen()
             try:
-                maps = measure_maps(cube, indices, **self._options(cube, _NUMBERS | _FOR_MAPS))
+                maps = measure_maps(cube, indices, **self._options(cube, NUMBERS | FOR_MAPS))
             except ImportError as error:
                 raise ValueError(str(error)) from error
             restore_sky(maps, data)
@@ -304,7 +249,9 @@ class LineIndices(PluginTemplateMixin, DatasetSelectMixin, TableMixin):
 
     def vue_define_index(self, *_: Any) -> None:
         with suppress(ValueError), _unheard(), self._reporting():
-            factors = [_number("A factor", f) for f in self.new_factors.replace(",", " ").split()]
+            factors = [
+                typed_number("A factor", f) for f in self.new_factors.replace(",", " ").split()
+            ]
             self.define_index(
                 self.new_name.strip(),
                 self.new_features,
@@ -312,28 +259,11 @@ class LineIndices(PluginTemplateMixin, DatasetSelectMixin, TableMixin):
                 factors=factors or None,
             )
 
-    @observe("dataset_selected")
-    def _switch_dataset(self, change: Any) -> None:
-        if self._ready and change["old"]:
-            self._kept[change["old"]] = {name: getattr(self, name) for name in _OWN}
-            with self.hold_trait_notifications():
-                for name, value in self._kept.get(change["new"], _OWN).items():
-                    is_gone = name == "mask_selected" and value not in self.mask.choices
-                    setattr(self, name, _NO_MASK if is_gone else value)
+    def _changed(self) -> None:
+        self._outdate()
         self._preview()
 
-    def _follow_redshift(self, message: Any) -> None:
-        if message.param in ("redshift", "rv"):
-            self._following = {self.dataset_selected}
-            self._outdate()
-            self._preview()
-
-    def _follow_subset(self, message: Any) -> None:
-        if message.subset.label == self.mask_selected:
-            self._outdate()
-            self._preview()
-
-    @observe("dataset_selected", "spectral_type_selected", *_OWN)
+    @observe("spectral_type_selected", *OWN)
     def _outdate(self, *_: Any) -> None:
         self.results = []
 
@@ -381,44 +311,8 @@ class LineIndices(PluginTemplateMixin, DatasetSelectMixin, TableMixin):
         for message, category in ours.items():
             warn(message, category)
 
-    def _data(self) -> Any:
-        if not self.dataset_selected:
-            raise ValueError("There is no spectrum to measure; load one into a viewer.")
-        return self._app.data_collection[self.dataset_selected]
-
-    def _spectrum(self, data: Any = None) -> Spectrum:
-        masked = (
-            []
-            if self.mask_selected in ("", _NO_MASK)
-            else subset_limits(self._app, self.mask_selected)
-        )
-        return whole_spectrum(self._app, self._data() if data is None else data, masked)
-
     def _chosen(self) -> tuple[Index, ...]:
         return get_indices([self._definitions[name] for name in self.indices_selected])
-
-    def _options(
-        self, spectrum: Spectrum, numbers: Iterable[str] = ("redshift",)
-    ) -> dict[str, Any]:
-        filled = {name: text for name in numbers if (text := str(getattr(self, name)).strip())}
-        options = {
-            name: _number((_NUMBERS | _FOR_MAPS)[name], text) for name, text in filled.items()
-        }
-        if self.medium_selected != _FROM_DATA:
-            options["medium"] = self.medium_selected
-        if "sigma" in options:
-            options["spectral_type"] = self.spectral_type_selected
-        elif "sigma_error" in options:
-            raise ValueError("Error of sigma goes with Total sigma; fill in both, or neither.")
-        # A library star beside a galaxy stays at rest when the galaxy's redshift is typed.
-        states_own = bool(spectrum.redshift.value or Labels.of(spectrum.meta).rest_frame)
-        apps = self._app.get_tray_item_from_name("g-line-list").rs_redshift
-        if apps and (self.dataset_selected in self._following or not states_own):
-            self.redshift_source = f"{apps:.6g}, from Line Lists"
-            options.setdefault("redshift", apps)
-        else:
-            self.redshift_source = f"{spectrum.redshift.value:.6g}, from the data" * states_own
-        return options
 
     def _bands(self, labels: str | Sequence[str], redshift: float) -> list[list[u.Quantity]]:
         """Return the rest-frame bands of each subset."""
@@ -429,14 +323,6 @@ class LineIndices(PluginTemplateMixin, DatasetSelectMixin, TableMixin):
                 raise ValueError(f"{label!r} is not a spectral subset; there are: {known}.")
             groups.append([band / (1 + redshift) for band in subset_limits(self._app, label)])
         return groups
-
-
-def _number(name: str, text: str) -> Any:
-    try:
-        quantity = u.Quantity(text)
-    except (TypeError, ValueError):
-        raise ValueError(f"{name} must be a number like 0.02 or 150 km/s, not {text!r}.") from None
-    return float(quantity.value) if quantity.unit == u.one else quantity
 
 
 def _unheard() -> Any:
