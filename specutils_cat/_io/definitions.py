@@ -153,7 +153,8 @@ def _rows(sheet: Sheet) -> list[_Row]:
     for number, row in enumerate(rows):
         if not row.name or row.role not in (*_ROLES, *_ROLES.values()):
             raise ReadError(
-                f"{sheet.where(number)} needs a name, and the role feature or continuum."
+                f"{sheet.where(number)} needs a name, and the role feature or continuum (for a "
+                "break, numerator or denominator)."
             )
         if row.role in ("continuum", "denominator") and row.factor not in (None, 0, 1):
             raise ReadError(

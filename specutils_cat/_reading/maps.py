@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import astropy.units as u
 import numpy as np
+from astropy.io import fits
 
 from .._exceptions import ReadError, warn
 from .._io.fits.file import FitsFile
@@ -25,6 +26,8 @@ def split_map(argument: str) -> tuple[str, str | None]:
 
 def as_map(value: Any, unit: u.UnitBase) -> Any:
     """Read a map if `value` names one, in `unit` unless it states its own; else return it."""
+    if isinstance(value, fits.ImageHDU | fits.PrimaryHDU):
+        raise ValueError("Name a FITS map as 'FILE[EXTENSION]', so that its mask comes with it.")
     if isinstance(value, os.PathLike) or (isinstance(value, str) and _is_name(value)):
         return read_map(os.fspath(value), unit)
     return value

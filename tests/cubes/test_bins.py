@@ -183,6 +183,7 @@ def test_noise_that_spaxels_share_is_noticed():
     ("options", "message"),
     [
         ({"bins": ROWS.T}, r"bins has shape \(5, 4\)"),
+        ({"velocity": fits.ImageHDU(VELOCITY)}, "so that its mask comes"),
         ({"bins": ROWS / 2}, "whole numbers"),
         ({"bins": -abs(ROWS)}, "No bin has a spaxel"),
         ({"bins": ROWS, "target_snr": 10}, "either bins"),

@@ -67,12 +67,12 @@ class Inspection:
         white = (near > 0.7 * far) & (len(flux) > 4 * _FEWEST)
         wrong = near > np.where(white, 3, 30)
         if correlation is None:
-            # A model has no noise, whatever its errors. Only absurd ones are doubted there.
+            # A model has no noise but its rounding, whatever its errors; only absurd ones count.
             snr = flux[:, spectra] / sigma[:, spectra]
             if bad is not None:
                 snr[bad[:, spectra]] = np.nan
             absurd = np.nansum(snr, axis=0) < 2 * np.isfinite(snr).sum(axis=0)
-            wrong |= (far < 0.25) & ((white & (near > 1e-3)) | absurd)
+            wrong |= (far < 0.25) & ((white & (near > 0.01)) | absurd)
         ratio[spectra] = np.where(wrong, np.maximum(near, 1e-6), 1)
         return ratio
 
