@@ -22,11 +22,12 @@ def measure_or_explain(
     indices: Sequence[Index],
     covariance: bool = False,
     redshift_error: np.ndarray | None = None,
+    snr: bool = False,
 ) -> Result:
     """Measure for a user: one spectrum without a value raises, several warn once."""
     check_unit(indices, sample.unit)
     warn_assumptions(sample)
-    result = sample.measure(indices, covariance, redshift_error)
+    result = sample.measure(indices, covariance, redshift_error, snr)
     if sample.shape == ():
         for index, (flags,) in zip(indices, result.flags, strict=True):
             if flags & NO_VALUE:

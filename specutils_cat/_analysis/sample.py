@@ -92,6 +92,7 @@ class Sample:
         indices: Sequence[Index],
         covariance: bool = False,
         redshift_error: np.ndarray | None = None,
+        snr: bool = False,
     ) -> Result:
         """Measure; `redshift_error` has one entry, or one for each spectrum."""
         results, start = [], 0
@@ -100,7 +101,7 @@ class Sample:
             if error is not None and len(error) > 1:
                 error = error[start:stop]
             recipes, start = [part.recipe(index, self.unit) for index in indices], stop
-            options = {"covariance": covariance, "checks": self.checks}
+            options = {"covariance": covariance, "checks": self.checks, "snr": snr}
             results.append(
                 run(
                     part.stack,

@@ -125,8 +125,11 @@ def error_coefficients(
     sample = prepare(spectra, **options)
     if not sample.has_errors:
         raise ValueError("Fitting c1 and c2 needs errors; give the spectra an uncertainty.")
-    result = measure_or_explain(sample, [index])
-    value, product = result.value[0], result.error[0] * result.snr[0] * np.sqrt(1 + sample.redshift)
+    result = measure_or_explain(sample, [index], snr=True)
+    value, product = (
+        result.value[0],
+        result.error[0] * np.asarray(result.snr)[0] * np.sqrt(1 + sample.redshift),
+    )
     line, _ = clipped_line(value, product, np.zeros_like(value), np.ones_like(value))
     return line.offset, -line.slope
 

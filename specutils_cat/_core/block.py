@@ -118,7 +118,7 @@ class Block:
             flags: np.ndarray | int = 0
             if not flawless:
                 lowest = fit.line[0] + np.minimum(
-                    *(fit.line[1] * self.covers.offset[end] for end in cover.ends)
+                    *(fit.line[1] * self.covers.offset[end] for end in self.covers.ends(band))
                 )
                 flags = np.where(lowest > 0, 0, Flag.CONTINUUM_NOT_POSITIVE.value)
                 flags = np.where(fitted, flags, Flag.NO_CONTINUUM.value)

@@ -16,7 +16,6 @@ class Cover(NamedTuple):
     pixels: slice
     overlap: np.ndarray  # of each pixel, in rest-frame Angstrom
     fraction: np.ndarray  # of each pixel
-    ends: tuple[np.ndarray, np.ndarray]  # the first and last pixel touched
 
 
 class Covers(dict[Band, Cover]):
@@ -31,6 +30,7 @@ class Covers(dict[Band, Cover]):
         wave, edges = grid.wave[window], grid.edges[window.start : window.stop + 1]
         self.grid, self.window = grid, window
         self.edges, self.stretch = edges, stretch
+        self._extremes = stretch.item(stretch.argmin()), stretch.item(stretch.argmax())
         self.centre = (wave[0] + wave[-1]) / 2
         self.offset = wave - self.centre
         self.powers = np.array([np.ones(len(wave)), self.offset, self.offset**2]).T
@@ -38,24 +38,32 @@ class Covers(dict[Band, Cover]):
 
     def __missing__(self, band: Band) -> Cover:
         lower, upper = band.lower * self.stretch, band.upper * self.stretch
-        first, last = self._inner_edges.searchsorted(lower), self._inner_edges.searchsorted(upper)
-        pixels = slice(first.item(first.argmin()), last.item(last.argmax()) + 1)
-        whole = self._widths[pixels] * (band.width / (band.upper - band.lower) / self.stretch)
-        cover = Cover(pixels, whole, np.ones(whole.shape), (first, last))
+        reach = [limit * stretch for limit in band[:2] for stretch in self._extremes]
+        start, left, right, stop = self._inner_edges.searchsorted(reach).tolist()
+        pixels = slice(start, stop + 1)
+        overlap = self._widths[pixels] * (band.width / (band.upper - band.lower) / self.stretch)
+        fraction = np.empty(overlap.shape)
         # Only the pixels near the ends are covered in part, in any of the spectra.
-        left, right = first.item(first.argmax()) + 1, last.item(last.argmin())
-        ends = [(pixels.start, pixels.stop)]
-        if len(lower) > 1 and left < right:
-            ends = [(pixels.start, left), (right, pixels.stop)]
-        for start, stop in ends:
-            edges = np.maximum(self.edges[start : stop + 1, None], lower)
+        ends = [(start, stop + 1)]
+        if len(lower) > 1 and left + 1 < right:
+            ends = [(start, left + 1), (right, stop + 1)]
+            fraction[left + 1 - start : right - start] = 1
+        for begin, end in ends:
+            edges = np.maximum(self.edges[begin : end + 1, None], lower)
             np.minimum(edges, upper, out=edges)
-            rows = slice(start - pixels.start, stop - pixels.start)
-            fraction = np.subtract(edges[1:], edges[:-1], out=cover.fraction[rows])
-            fraction /= self._widths[start:stop]
-            whole[rows] *= fraction
-        self[band] = cover
+            part, scaled = (
+                fraction[begin - start : end - start],
+                overlap[begin - start : end - start],
+            )
+            np.subtract(edges[1:], edges[:-1], out=part)
+            part /= self._widths[begin:end]
+            scaled *= part
+        self[band] = cover = Cover(pixels, overlap, fraction)
         return cover
+
+    def ends(self, band: Band) -> np.ndarray:
+        """Return the first and the last pixel that a band touches in each spectrum."""
+        return self._inner_edges.searchsorted(np.outer(band[:2], self.stretch))
 
     def off(self, lower: float, upper: float) -> np.ndarray:
         """Tell which spectra do not reach over these rest wavelengths."""

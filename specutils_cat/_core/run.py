@@ -25,7 +25,7 @@ class Result(NamedTuple):
 
     value: np.ndarray
     error: np.ndarray
-    snr: np.ndarray
+    snr: np.ndarray | None
     flags: np.ndarray
     covariance: np.ndarray | None  # (indices, indices, spectra)
     shift_error: np.ndarray | None  # from the error of the redshift
@@ -38,6 +38,7 @@ def run(
     max_masked_fraction: float,
     *,
     covariance: bool = False,
+    snr: bool = False,
     checks: bool = False,
     redshift_error: np.ndarray | None = None,
 ) -> Result:
@@ -46,7 +47,7 @@ def run(
     result = Result(
         np.full(shape, np.nan),
         np.full(shape, np.nan),
-        np.full(shape, np.nan),
+        np.full(shape, np.nan) if snr else None,
         np.full(shape, Flag.NO_REDSHIFT.value, np.int16),
         np.full((len(recipes), *shape), np.nan) if covariance else None,
         None if redshift_error is None else np.full(shape, np.nan),
@@ -158,7 +159,8 @@ def _fill(
                 raise ValueError("This correlation gives a negative variance, so no noise has it.")
             lost = 0 * value  # NaN where there is no value
             result.error[position, rows] = inspection.error = np.sqrt(variance) + lost
-            result.snr[position, rows] = block.signal_to_noise(recipe) + lost
+            if result.snr is not None:
+                result.snr[position, rows] = block.signal_to_noise(recipe) + lost
         if checks:
             flags |= doubts(inspection, recipe) * (flags <= Flag.INTERPOLATED.value)
         result.flags[position, rows] = flags

@@ -97,7 +97,7 @@ class Stack:
             if not (sigma.min() > 0 and sigma.max() < np.inf):
                 faults.append(~((sigma > 0) & (sigma < np.inf)))
             _scale(sigma, self.power, self.error_scale, window)
-        faults += [take(mask, rows, window).astype(bool, copy=False) for mask in self.masks]
+        faults += [take(mask, rows, window) != 0 for mask in self.masks]
         if self.grid.missing is not None:
             faults.append(self.grid.missing[window, None])
 

@@ -63,14 +63,17 @@ class Plan:
             redshift, fitted["redshift_err"] = self.search(sample)
             spread = np.hypot(fitted["redshift_err"], 0 if spread is None else spread)
             sample = sample.at(redshift)
-        result = sample.measure(self.indices, redshift_error=spread)
+        result = sample.measure(self.indices, redshift_error=spread, snr=True)
         columns = {
             "name": np.concatenate([part.names for part in sample.parts]),
             "redshift": sample.redshift,
             **fitted,
             "medium": sample.spread([part.medium for part in sample.parts]),
         }
-        fields, error = [result.value, result.error, result.snr, result.flags], result.error
+        fields, error = (
+            [result.value, result.error, np.asarray(result.snr), result.flags],
+            result.error,
+        )
         if (velocity := result.shift_error) is not None:
             error = np.hypot(error, velocity)
             fields += [velocity, error]

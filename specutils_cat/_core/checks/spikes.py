@@ -22,7 +22,7 @@ def spikes_in_bands(seen: Inspection, recipe: Recipe) -> tuple[np.ndarray, np.nd
         return pixel, spectrum
     inside = np.zeros(len(pixel), bool)
     for band in recipe.bands:
-        first, last = (np.broadcast_to(end, seen.count)[spectrum] for end in seen.covers[band].ends)
+        first, last = (np.broadcast_to(end, seen.count)[spectrum] for end in seen.covers.ends(band))
         inside |= (pixel >= first) & (pixel <= last)
     return pixel[inside], spectrum[inside]
 
