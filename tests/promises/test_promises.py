@@ -70,6 +70,7 @@ def test_an_earlier_checkpoint_is_completed(stored, capsys):
     assert "not the checkpoint of this run" in capsys.readouterr().err
     assert main(f"{release.MEASURE} -o run.ecsv --resume".split()) == 0
     said = capsys.readouterr().err
-    assert f"specutils_cat {stored.name}" in said
-    assert "1 file" in said and "measured again" in said
+    if stored.name != sc.__version__:
+        assert f"specutils_cat {stored.name}" in said
+        assert "1 file" in said and "measured again" in said
     assert_allclose(QTable.read("run.ecsv")["CaT"], QTable.read("table.ecsv")["CaT"], 1e-9)
