@@ -14,7 +14,7 @@ class Patch:
     def __init__(self, wave: np.ndarray, bad: np.ndarray) -> None:
         size, count = bad.shape
         # Blank spectra, such as a cube's border, are many and have nothing to interpolate.
-        blank = bad.all(axis=0)
+        self.blank = blank = bad.all(axis=0)
         pixel, spectrum = np.divmod(np.flatnonzero(bad & ~blank if blank.any() else bad), count)
         spectrum, pixel = np.divmod(np.sort(spectrum * size + pixel), size)
         starts = np.ones(len(pixel), bool)

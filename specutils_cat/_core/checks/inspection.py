@@ -21,6 +21,8 @@ class Inspection:
         self.block, self.pixels, self.covers = block, block.pixels, block.covers
         self.count = block.pixels.flux.shape[1]
         self.value = self.error = np.full(self.count, np.nan)
+        # A cube's blank border would pass every screen, and be looked at closely for nothing.
+        self.has_pixels = np.True_ if block.patch is None else ~block.patch.blank
         self._found: dict[Any, Any] = {}
 
     def once(self, find: Callable[..., Found], *arguments: Any) -> Found:
@@ -59,7 +61,7 @@ class Inspection:
         size /= sigma[1:-1:step]
         sane = np.abs(size, out=size)
         share = ((sane > 0.3 * _MEDIAN) & (sane < 3 * _MEDIAN)).sum(axis=0) / len(size)
-        if not (spectra := np.flatnonzero(share < 0.55)).size:
+        if not (spectra := np.flatnonzero((share < 0.55) & self.has_pixels)).size:
             return ratio
 
         near, far = self.scatter(spectra), self.scatter(spectra, 2)

@@ -32,7 +32,7 @@ def lacks_lines(seen: Inspection, medium_stretch: float) -> np.ndarray:
     contrast = _contrast(_means(flux, places[:2]))
     found = np.zeros(seen.count, bool)
     evident = (contrast.min(axis=0) > _USUAL) & (contrast.min(axis=0) > 0.5 * contrast.max(axis=0))
-    (spectra,) = np.nonzero(~evident & covered[:2].all(axis=0))
+    (spectra,) = np.nonzero(~evident & covered[:2].all(axis=0) & seen.has_pixels)
     if not spectra.size:
         return found
 

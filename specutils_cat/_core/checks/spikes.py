@@ -31,7 +31,8 @@ def _spikes(seen: Inspection, any_peak: bool) -> tuple[np.ndarray, np.ndarray]:
     """Find them. Unless `any_peak` counts, those as wide as an emission line are let pass."""
     flux, bad = seen.pixels.flux, seen.pixels.bad
     level = flux[::4].mean(axis=0)
-    (spectra,) = np.nonzero((flux.max(axis=0) > (1 + _HEIGHT) * level) | (flux.min(axis=0) <= 0))
+    odd = (flux.max(axis=0) > (1 + _HEIGHT) * level) | (flux.min(axis=0) <= 0)
+    (spectra,) = np.nonzero(odd & seen.has_pixels)
     if not spectra.size or len(flux) < 8:
         return spectra[:0], spectra[:0]
     flux, noise, level = flux[:, spectra], seen.noise(spectra), level[spectra]
