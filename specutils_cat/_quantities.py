@@ -62,6 +62,12 @@ def column_beside(value: Any, *suffixes: str, without: str = "") -> Any:
     return next((table[name] for name in names if name in table.columns), None)
 
 
+def with_flags(value: u.Quantity, flags: Any, index_name: str | None) -> u.Quantity:
+    """Let a result carry its flags and the name of its index, for the functions that take it."""
+    value.index_flags, value._index_name = flags, index_name
+    return value
+
+
 def flags_of(value: Any, shape: tuple[int, ...]) -> np.ndarray:
     """Return the flags that a result or a column of our tables carries; 0 for anything else."""
     flags = getattr(value, "index_flags", None)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._definitions.catalog import IndexLike, Indices, catalog_name, get_index, get_indices
 from .._definitions.index import GenericIndex, result_unit
-from .._quantities import with_uncertainty
+from .._quantities import with_flags, with_uncertainty
 from .._types import Bands
 from .containers import Spectra
 from .explain import measure_or_explain
@@ -46,9 +46,7 @@ def line_index(spectrum: Spectra, index: IndexLike, **options: Unpack[Options]) 
     value = with_uncertainty(
         result.value.reshape(sample.shape), error, result_unit(index, sample.unit)
     )
-    value.index_flags = result.flags.reshape(sample.shape)[()]
-    value._index_name = catalog_name(index)
-    return value
+    return with_flags(value, result.flags.reshape(sample.shape)[()], catalog_name(index))
 
 
 @takes_options

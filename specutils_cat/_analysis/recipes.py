@@ -2,11 +2,9 @@
 
 from functools import lru_cache
 
-import astropy.units as u
-from specutils.utils.wcs_utils import air_to_vac, vac_to_air
-
 from .._core.checks.lines import TRIPLET
 from .._core.recipe import Band, Continuum, Recipe
+from .._definitions.bands import into_medium
 from .._definitions.index import Index
 from .._definitions.published import CONTINUUM
 
@@ -14,10 +12,7 @@ from .._definitions.published import CONTINUUM
 @lru_cache(maxsize=256)
 def make_recipe(index: Index, medium: str, magnitudes: bool, equal_weights: bool = False) -> Recipe:
     def move(band: tuple[float, float]) -> Band:
-        limits = band
-        if medium != index.medium:
-            convert = air_to_vac if medium == "vacuum" else vac_to_air
-            limits = convert(band * u.AA).to_value(u.AA).tolist()
+        limits = band if medium == index.medium else into_medium(band, medium).tolist()
         return Band(limits[0], limits[1], band[1] - band[0])
 
     continua = [
@@ -40,7 +35,7 @@ def make_recipe(index: Index, medium: str, magnitudes: bool, equal_weights: bool
 
 @lru_cache
 def triplet_stretch(medium: str) -> float:
-    return 1.0 if medium == "air" else float(air_to_vac(TRIPLET[1] * u.AA).value / TRIPLET[1])
+    return 1.0 if medium == "air" else float(into_medium(TRIPLET[1], medium) / TRIPLET[1])
 
 
 def _is_calcium(index: Index) -> bool:

@@ -30,7 +30,6 @@ from .._quantities import (
     is_velocity,
     per_spectrum,
     plain,
-    value_and_error,
 )
 from .._reading.read import spans
 from .._table.given import Given, from_file
@@ -187,10 +186,7 @@ def _items(names: list[str], redshift: Any, given: Given) -> Iterator[Item]:
         check_redshift_error(error / (3e5 if velocity else 1))
         given = given._replace(redshift_error=error)
     if given.sigma is not None and not from_file(given.sigma, "sigma"):
-        sigma, sigma_error = value_and_error(given.sigma, given.sigma_error, KM_S, "sigma")
-        if (sigma < 0).any():
-            raise ValueError("sigma cannot be negative; mark a missing one with NaN.")
-        given = given._replace(sigma=sigma, sigma_error=sigma_error)
+        given = given.with_plain_sigma()
     elif given.sigma_error is not None:
         given = given._replace(sigma_error=plain(given.sigma_error, KM_S, "sigma_error"))
     if given.resolving_power is not None:

@@ -12,7 +12,15 @@ from specutils import Spectrum
 from .._definitions.catalog import IndexLike, catalog_name, get_index
 from .._definitions.index import Index, result_unit
 from .._exceptions import CalibrationWarning, warn
-from .._quantities import KM_S, NO_ERROR, flags_of, plain, value_and_error, with_uncertainty
+from .._quantities import (
+    KM_S,
+    NO_ERROR,
+    flags_of,
+    plain,
+    value_and_error,
+    with_flags,
+    with_uncertainty,
+)
 from .._types import Numbers
 from .correction import Correction, NotCalibratedError, check_range, misfits
 from .old_populations import OLD
@@ -74,8 +82,7 @@ def correct_broadening(
     errors = np.nan if error is None else error, 0 if sigma_error is None else sigma_error
     corrected, total = correction.apply(value, errors[0], sigma, errors[1], target)
     result = with_uncertainty(corrected, None if error is sigma_error is None else total, unit)
-    result.index_flags, result._index_name = flags_of(given, result.shape), catalog_name(index)
-    return result
+    return with_flags(result, flags_of(given, result.shape), catalog_name(index))
 
 
 def broadening_polynomial(

@@ -22,6 +22,7 @@ from .._quantities import (
     is_velocity,
     per_spectrum,
     plain,
+    with_flags,
     with_uncertainty,
 )
 from .._types import Redshifts
@@ -103,10 +104,7 @@ def error_budget(
         term.reshape(sample.shape) * unit for term in (*terms, f * g * np.hypot.reduce(terms))
     )
     value = with_uncertainty(result.value.reshape(sample.shape), total.value, unit)
-    value.index_flags, value._index_name = (
-        result.flags.reshape(sample.shape)[()],
-        catalog_name(index),
-    )
+    value = with_flags(value, result.flags.reshape(sample.shape)[()], catalog_name(index))
     return ErrorBudget(value, photon, velocity, flux, total, float(f), float(g))
 
 

@@ -10,7 +10,6 @@ from .._analysis.explain import measure_or_explain
 from .._analysis.options import Options, takes_options
 from .._analysis.prepare import prepare
 from .._analysis.sample import Part
-from .._core.grid import Grid
 from .._core.recipe import Recipe
 from .._core.run import run
 from .._core.stack import Stack
@@ -83,7 +82,7 @@ def _simulate(
     good = np.flatnonzero(~bad)
     start = good[good <= window.start].max(initial=0)
     stop = good[good >= window.stop - 1].min(initial=len(bad) - 1) + 1
-    grid = Grid(grid.wave[start:stop], grid.edges[start : stop + 1], None, None)
+    grid = grid.cut(slice(start, stop))
     flux, sigma = pixels.flux[start:stop, 0], np.asarray(pixels.sigma)[start:stop, 0]
     sigma = np.where(bad[start:stop], np.nan, sigma)
     mixing = None if pixels.correlation is None else _root(pixels.correlation[:, start:stop])

@@ -8,7 +8,6 @@ import numpy as np
 from astropy.nddata import StdDevUncertainty
 from numpy.polynomial.legendre import legvander
 from specutils import Spectrum
-from specutils.utils.wcs_utils import air_to_vac, vac_to_air
 
 from .._analysis.containers import Spectra
 from .._analysis.explain import warn_assumptions
@@ -16,7 +15,7 @@ from .._analysis.prepare import prepare
 from .._analysis.rebuild import rebuild
 from .._analysis.sample import Sample
 from .._core.stack import Pixels
-from .._definitions.bands import band_text
+from .._definitions.bands import band_text, into_medium
 from .._labels import Labels
 from .._types import Redshifts
 
@@ -147,7 +146,7 @@ def _matched(own: Star, library: Star) -> tuple[np.ndarray, np.ndarray, np.ndarr
     (edges, flux, good, redshift, medium), (theirs, reference, sound, z, other) = own, library
     theirs = theirs / (1 + z)
     if medium != other:
-        theirs = (air_to_vac if other == "air" else vac_to_air)(theirs * u.AA).to_value(u.AA)
+        theirs = into_medium(theirs, medium)
     theirs = theirs * (1 + redshift)
 
     def averaged(values: np.ndarray) -> np.ndarray:

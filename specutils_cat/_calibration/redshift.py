@@ -9,7 +9,6 @@ import numpy as np
 from scipy.interpolate import Akima1DInterpolator
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from specutils import Spectrum
-from specutils.utils.wcs_utils import air_to_vac, vac_to_air
 
 from .._analysis.containers import Spectra
 from .._analysis.explain import warn_assumptions
@@ -17,6 +16,7 @@ from .._analysis.prepare import prepare
 from .._analysis.recipes import triplet_stretch
 from .._analysis.sample import Sample, merged
 from .._core.correlate import Template, correlate
+from .._definitions.bands import into_medium
 from .._definitions.published import WATER_BAND
 from .._exceptions import MeasurementError, NoValueWarning, warn
 from .._quantities import KM_S, LIGHT_SPEED, plain, with_uncertainty
@@ -31,6 +31,7 @@ NO_FIT = (
 )
 
 _SPAN = (8470.0, 8790.0)
+WIDEST_SEARCH = 30_000  # km/s
 _STEP = 10 / LIGHT_SPEED  # in ln(wavelength)
 # The strength of the calcium and Paschen lines, the sigma of the lines, and the sigmas to add.
 _STARS = [((1, 0), 60, (0, 70, 140, 220, 330)), ((0.3, 0), 40, (0,)), ((0.4, 0.5), 60, (0, 150))]
@@ -90,8 +91,10 @@ class Search:
 
     def __init__(self, template: Spectrum | None, search_range: Any) -> None:
         velocity = plain(search_range, KM_S, "search_range")
-        if velocity.ndim or not 100 <= velocity <= 30_000:
-            raise ValueError("search_range must be one velocity, from 100 to 30000 km/s.")
+        if velocity.ndim or not 100 <= velocity <= WIDEST_SEARCH:
+            raise ValueError(
+                f"search_range must be one velocity, from 100 to {WIDEST_SEARCH} km/s."
+            )
         self.range, self.failure = float(velocity), NO_FIT.format(velocity)
         self._own = None if template is None else _from_spectrum(template)
 
@@ -115,17 +118,15 @@ class Search:
 
 @cache
 def _synthetic(medium: str) -> list[Template]:
+    if medium != "air":
+        return _moved(_synthetic("air"), medium)
     place = np.arange(np.log(8300), np.log(9100), _STEP)
     depths = [optical_depth(kind, np.exp(place)) for kind in ("cool", "hot")]
-    return (
-        [
-            template
-            for strengths, width, added in _STARS
-            for template in _broadened(place, 1 - np.exp(-np.dot(strengths, depths)), width, added)
-        ]
-        if medium == "air"
-        else _moved(_synthetic("air"), air_to_vac)
-    )
+    return [
+        template
+        for strengths, width, added in _STARS
+        for template in _broadened(place, 1 - np.exp(-np.dot(strengths, depths)), width, added)
+    ]
 
 
 def _from_spectrum(template: Spectrum) -> dict[str, list[Template]]:
@@ -151,8 +152,8 @@ def _from_spectrum(template: Spectrum) -> dict[str, list[Template]]:
         )
         width = max(width, float(stated))
     own = _broadened(place, depth, max(1.4 * width, 15), (0, 30, 70, 140, 220, 330))
-    other, convert = ("vacuum", air_to_vac) if part.medium == "air" else ("air", vac_to_air)
-    return {part.medium: own, other: _moved(own, convert)}
+    other = "vacuum" if part.medium == "air" else "air"
+    return {part.medium: own, other: _moved(own, other)}
 
 
 def _broadened(
@@ -166,6 +167,6 @@ def _broadened(
     return templates
 
 
-def _moved(templates: list[Template], convert: Any) -> list[Template]:
-    edges = np.log(convert(np.exp(templates[0].edges) * u.AA).to_value(u.AA))
+def _moved(templates: list[Template], medium: str) -> list[Template]:
+    edges = np.log(into_medium(np.exp(templates[0].edges), medium))
     return [template._replace(edges=edges) for template in templates]

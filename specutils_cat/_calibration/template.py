@@ -12,7 +12,6 @@ from .._analysis.explain import explain, warn_assumptions
 from .._analysis.prepare import prepare
 from .._analysis.sample import Part
 from .._core.flags import NO_VALUE, Flag
-from .._core.grid import Grid
 from .._core.run import run
 from .._core.stack import Stack
 from .._definitions.index import Index
@@ -61,7 +60,7 @@ def _broadened_values(part: Part, indices: Sequence[Index], unit: Any) -> np.nda
     limits = np.array([recipe.span for recipe in recipes]) * (1 + part.redshift[0])
     reach = 6 * MAX_ADDED_SIGMA / LIGHT_SPEED
     window = whole.window(limits.min() * (1 - reach), limits.max() * (1 + reach), 3)
-    grid = Grid(whole.wave[window], whole.edges[window.start : window.stop + 1], None, None)
+    grid = whole.cut(window)
     # Without errors, so that the weights of the continuum fit are the same at every step.
     pixels = part.stack.pixels(np.zeros(1, int), window)._replace(sigma=None, correlation=None)
     flux = np.array([smooth(pixels, gaussian_kernel(grid, step)).flux[:, 0] for step in ADDED])

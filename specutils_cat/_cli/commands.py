@@ -153,10 +153,7 @@ def show_list(args: Namespace) -> int:
         rows = [["index", "band", "Angstrom", "factor", "medium"]]
         for index in indices:
             for term in index._terms:
-                is_break = term.kind.startswith("break")
-                above, below = (
-                    ("numerator", "denominator") if is_break else ("feature", "continuum")
-                )
+                above, below = term.roles
                 bands = [
                     (band, above, f"{f:g}")
                     for band, f in zip(term.features, term.factors, strict=True)

@@ -141,10 +141,7 @@ def _spectrum_pages(
             for ax, pair in zip(figure.subplots(len(page), squeeze=False)[:, 0], page, strict=True):
                 draw_index(ax, *pair)
             yield figure
-        if shown and len(shown) < len(indices):
-            lost = [
-                i.name for i, d in zip(indices, details, strict=True) if not _shows_something(d)
-            ]
+        if shown and (lost := [i.name for i in indices if i not in dict(shown)]):
             warn(f"{file}: no good pixel lies under {', '.join(lost)}, so that is not drawn.")
     if not drawn:
         raise ValueError(problem)

@@ -9,7 +9,7 @@ from .cover import SLIVER, Covers, dot
 from .flags import Flag
 from .patch import Patch
 from .recipe import Band, Continuum, Recipe
-from .stack import Pixels
+from .stack import Pixels, redundancy
 
 
 class Tally(NamedTuple):
@@ -60,10 +60,9 @@ class Block:
         self._fits: dict[Continuum, Fit] = {}
         self._features: dict[tuple[Continuum, Band], Feature] = {}
         self._good = self.patch = None
-        # How many times correlation raises the variance of a sum over many pixels.
         self.redundancy = 1.0
         if pixels.correlation is not None:
-            self.redundancy = max(1 + 2 * pixels.correlation.mean(axis=1).sum(), 1e-9)
+            self.redundancy = max(redundancy(pixels.correlation), 1e-9)
         # Before the filling, so that bad pixels add nothing.
         self._snr = None if pixels.sigma is None else pixels.flux / pixels.sigma
         if pixels.bad is not None:

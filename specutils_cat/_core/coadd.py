@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .grid import Grid
 from .stack import Pixels, Stack
 
 _BLOCK_SIZE = 150_000  # pixels times spectra
@@ -30,7 +29,7 @@ def coadd(stack: Stack, members: Members, window: slice) -> Iterator[tuple[slice
     that covariance with each pixel, so that sums over bands get their whole error.
     """
     whole, size = stack.grid, window.stop - window.start
-    grid = Grid(whole.wave[window], whole.edges[window.start : window.stop + 1], None, None)
+    grid = whole.cut(window)
     count, step = int(members.bins.max()) + 1, _GROUP_SIZE // size + 1
     source = whole.window(
         grid.wave[0] * members.stretch.min(), grid.wave[-1] * members.stretch.max(), 1

@@ -9,7 +9,7 @@ from .block import Block
 from .checks import Inspection
 from .checks.lines import lacks_lines
 from .cover import Covers
-from .stack import Pixels, Stack
+from .stack import Pixels, Stack, redundancy
 
 _BLOCK_SIZE = 400_000  # pixels, or trial redshifts, times spectra
 _SMOOTH = 0.01  # in ln(wavelength): the continuum has a term for each 3000 km/s
@@ -130,7 +130,7 @@ class _Trials:
         # What the template misses counts as noise, and so do errors that are too small.
         misfit = np.maximum((total - gain) / freedom, 1e-12 if sigma is None else 1)
         if correlation is not None:
-            misfit *= max(1 + 2 * correlation.mean(axis=1).sum(), 1)
+            misfit *= max(redundancy(correlation), 1)
         floor = _MISMATCH * self._widths[best] ** 1.5 / np.sqrt(_SHARP)
         error = np.hypot(step * np.sqrt(2 * misfit / curvature), floor)
         is_peak = (gain >= np.maximum(before, after)) & (gain > _SIGNIFICANT * misfit)

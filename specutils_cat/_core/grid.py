@@ -27,6 +27,10 @@ class Grid(NamedTuple):
         size = len(self.wave)
         return slice(min(max(start - 1 - margin, 0), size - 1), max(min(stop + margin, size), 1))
 
+    def cut(self, window: slice) -> "Grid":
+        """Return the grid of pixels that were taken from `window`, with their gaps filled."""
+        return Grid(self.wave[window], self.edges[window.start : window.stop + 1], None, None)
+
 
 def make_grid(wave: np.ndarray) -> Grid:
     steps = wave[1:] - wave[:-1]

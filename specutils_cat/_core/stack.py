@@ -22,6 +22,11 @@ class Pixels(NamedTuple):
     correlation: np.ndarray | None
 
 
+def redundancy(correlation: np.ndarray) -> float:
+    """Return how many times correlation raises the variance of a sum over many pixels."""
+    return 1 + 2 * correlation.mean(axis=1).sum()
+
+
 @dataclass(frozen=True)
 class Stack:
     """

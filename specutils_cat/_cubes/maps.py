@@ -20,7 +20,7 @@ from .._exceptions import warn
 from .._io.output import ascii_text
 from .._io.source import quietly
 from .._labels import Labels
-from .._quantities import KM_S, LIGHT_SPEED, is_velocity, per_spectrum, plain, value_and_error
+from .._quantities import KM_S, LIGHT_SPEED, is_velocity, per_spectrum, plain
 from .._reading.maps import MapLike, as_map
 from .._table.given import Given
 from .._table.plan import Columns, Plan, make_plan
@@ -132,10 +132,7 @@ def _measure_bins(sample: Sample, binning: Binning, plan: Plan, given: Given) ->
 def _averaged(given: Given, binning: Binning) -> Given:
     """Return the options of each bin. Errors are averaged too, as if its spaxels shared them."""
     if given.sigma is not None and not isinstance(given.sigma, str):
-        sigma, error = value_and_error(given.sigma, given.sigma_error, KM_S, "sigma")
-        if (sigma < 0).any():
-            raise ValueError("sigma cannot be negative; mark a missing one with NaN.")
-        given = given._replace(sigma=sigma, sigma_error=error)
+        given = given.with_plain_sigma()
     means: dict[str, Any] = {}
     for name, value in given._asdict().items():
         if np.ndim(value):

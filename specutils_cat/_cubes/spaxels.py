@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._analysis.sample import Part
+from .._core.stack import redundancy
 from .._definitions.index import Index
 
 _BLOCK_SIZE = 300_000  # pixels times spectra
@@ -44,7 +45,7 @@ def survey(part: Part, index: Index) -> Spaxels:
             noise[rows] = (size - lost) / (inverse if bad is None else inverse * ~bad).sum(axis=0)
     width = np.diff(stack.grid.edges[[window.start, window.stop]])[0] / size
     if stack.correlation is not None:
-        width *= 1 + 2 * stack.correlation[:, window].mean(axis=1).sum()
+        width *= redundancy(stack.correlation[:, window])
     return Spaxels(signal, noise * np.sqrt(width), window)
 
 

@@ -1,7 +1,5 @@
 """The spectra of a cube's bins."""
 
-from dataclasses import replace
-
 import astropy.units as u
 import numpy as np
 from astropy.io import fits
@@ -64,8 +62,10 @@ def bin_spectra(
         if some.stack.error is not None:
             error[rows] = some.stack.error / (1 if scale is None else scale)
     lags = part.stack.correlation
-    labels = replace(
-        Labels(part.labels.name, part.medium, resolution=part.labels.resolution),
+    labels = Labels(
+        part.labels.name,
+        part.medium,
+        resolution=part.labels.resolution,
         row_redshifts=binning.redshift,
         row_names=[f"bin {number}" for number in binning.numbers],
         pixel_correlation=None if lags is None else (grid.wave, np.array(lags)),

@@ -5,6 +5,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 from specutils import SpectralRegion
+from specutils.utils.wcs_utils import air_to_vac, vac_to_air
 
 Band = tuple[float, float]
 
@@ -48,6 +49,11 @@ def as_region(bands: Any) -> SpectralRegion:
 
 def band_text(band: Any) -> str:
     return f"{band[0]:.7g}-{band[1]:.7g}"
+
+
+def into_medium(wave: Any, medium: str) -> Any:
+    """Return in `medium` the wavelengths that are given in the other one, in Angstrom."""
+    return (air_to_vac if medium == "vacuum" else vac_to_air)(wave * u.AA).to_value(u.AA)
 
 
 def parse_medium(medium: Any) -> str:

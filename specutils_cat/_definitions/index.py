@@ -22,6 +22,16 @@ class Term(NamedTuple):
     continuum: tuple[Band, ...]
     kind: str
 
+    @property
+    def is_ratio(self) -> bool:
+        return self.kind not in ("generic", "classical")
+
+    @property
+    def roles(self) -> tuple[str, str]:
+        """What files and lists call the `features` and the `continuum`."""
+        is_break = self.kind.startswith("break")
+        return ("numerator", "denominator") if is_break else ("feature", "continuum")
+
 
 @dataclass(frozen=True, repr=False)
 class Index:
@@ -60,7 +70,7 @@ class Index:
 
     @property
     def _is_ratio(self) -> bool:
-        return self._terms[0].kind not in ("generic", "classical")
+        return self._terms[0].is_ratio
 
     @property
     def _weighted_features(self) -> list[tuple[Band, float]]:

@@ -59,7 +59,7 @@ def save_indices(indices: Indices, path: PathLike, *, overwrite: bool = False) -
         shared = str(index.unit), index.medium, index.reference
         for number, term in enumerate(index._terms, 1):
             start = index.name, number, term.kind
-            above, below = _ROLES if term.kind.startswith("break") else _ROLES.values()
+            above, below = term.roles
             features = zip(term.features, term.factors, strict=True)
             rows += [(*start, above, *band, factor, *shared) for band, factor in features]
             rows += [(*start, below, *band, 1.0, *shared) for band in term.continuum]

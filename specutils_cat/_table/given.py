@@ -31,6 +31,13 @@ class Given(NamedTuple):
         each = [part.labels.redshift_error or np.nan for part in sample.parts]
         return sample.spread(each).reshape(sample.shape)
 
+    def with_plain_sigma(self) -> "Given":
+        """Return these with a numeric sigma and its error in km/s, for averaging or sharing out."""
+        sigma, error = value_and_error(self.sigma, self.sigma_error, KM_S, "sigma")
+        if (sigma < 0).any():
+            raise ValueError("sigma cannot be negative; mark a missing one with NaN.")
+        return self._replace(sigma=sigma, sigma_error=error)
+
     def dispersions(self, sample: Sample, centre: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the total sigma in km/s at the rest wavelength `centre`, and its error."""
         alone = self.resolving_power is not None

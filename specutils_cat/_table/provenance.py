@@ -56,6 +56,6 @@ def _definition(index: Index, unit: Any) -> dict[str, Any]:
 
 def _term(term: Term) -> dict[str, Any]:
     record = term._asdict() | {"classical": term.kind == "classical"}
-    if term.kind in ("generic", "classical"):
+    if not term.is_ratio:
         del record["kind"]
     return record

@@ -20,7 +20,7 @@ from jdaviz.core.user_api import PluginUserApi
 from traitlets import Bool, List, Unicode, observe
 
 from .._analysis.details import IndexDetails, index_details
-from .._calibration.redshift import fit_redshift
+from .._calibration.redshift import WIDEST_SEARCH, fit_redshift
 from .._cubes.maps import measure_maps
 from .._definitions.catalog import DEFAULT_INDICES, Indices, get_indices, list_indices
 from .._definitions.index import GenericIndex, Index
@@ -31,8 +31,6 @@ from ._marks import draw, zoom
 from ._results import add_row
 from ._settings import FOR_MAPS, NUMBERS, OWN, Settings, typed_number
 from ._words import shown_messages
-
-_WIDEST_SEARCH = 30_000  # km/s
 
 
 @tray_registry("specutils-cat", label="Line Indices", category="data:analysis")
@@ -178,7 +176,7 @@ class LineIndices(Settings, TableMixin):
             try:
                 found = fit()
             except MeasurementError:
-                found = fit(search_range=_WIDEST_SEARCH)
+                found = fit(search_range=WIDEST_SEARCH)
         error = found.uncertainty.value
         self.redshift, self.redshift_error = round(found.value, 6), float(f"{error:.2g}")
         return found
