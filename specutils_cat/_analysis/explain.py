@@ -149,6 +149,9 @@ DOUBTS = {
         "templates too much alike to say what lies under a Balmer line.",
         [
             Cure("Give {template} more spectra like the object: for a galaxy, young and old ones."),
+            Cure(
+                "{fit_lines} suits only red giants; for other stars, leave it out.", fit_lines=True
+            ),
             Cure("plot_index shows the model.", only=Front.PYTHON),
             Cure("`specutils-cat plot` shows the model.", only=Front.COMMAND),
         ],

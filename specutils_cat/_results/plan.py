@@ -84,6 +84,8 @@ class Plan:
     # By the name of the index. Without any, a sigma means that each spectrum's own fit is used.
     corrections: dict[str, Correction]
     recorded: dict[str, Any]  # the options, for the provenance
+    # Those of the indices that only serve a check, so that their own faults are not reported.
+    unasked: tuple[Index, ...] = ()
 
     @property
     def unit(self) -> UnitLike | None:

@@ -1,5 +1,6 @@
 """Indices as a table: its columns, their units, and the warnings that go with them."""
 
+from dataclasses import replace
 from itertools import product
 from typing import Any, Unpack
 
@@ -129,6 +130,7 @@ def _stacked(plan: Plan, columns: Columns, suffix: str) -> np.ndarray:
 
 
 def _warn_of_values(plan: Plan, columns: Columns) -> None:
+    plan = replace(plan, indices=tuple(i for i in plan.indices if i not in plan.unasked))
     flags, files = _stacked(plan, columns, "_flags"), columns.get("file")
     warn_no_values(plan.indices, flags, plan.fits.failure if plan.fits_redshift else None, files)
     warn_doubts(plan.indices, flags, files)

@@ -72,3 +72,16 @@ def test_a_horizontal_branch_star_is_doubted(data):
         found = sc.measure_files(Table({"file": files, "M_V": [0.6, -1]}), "CaT")
     assert any("horizontal branch" in str(warning.message) for warning in caught)
     assert (found["feh_flags"] & sc.Flag.EXTRAPOLATED).tolist() == [sc.Flag.EXTRAPOLATED, 0]
+
+
+def test_a_spectrum_too_short_for_paschen_lines_has_no_problem_but_is_not_checked():
+    is_kept = WAVE < 8700
+    np.savetxt("short.dat", np.c_[WAVE, FLUX, ERROR][is_kept])
+    stars = Table({"file": ["short.dat", "a.dat"], "M_V": [-1, -1]})
+    with pytest.warns(sc.CalibrationWarning, match="no check of 1 of the 2 stars") as caught:
+        found = sc.measure_files(stars, "CaT", fit_lines=True, checks=False, **REST)
+    assert not any(warning.category is sc.NoValueWarning for warning in caught)
+    assert np.isfinite(found["feh"]).all() and found["problem"].tolist() == ["", ""]
+    with pytest.warns(sc.CaTWarning):
+        found = sc.measure_files(stars, ["CaT", "PaT"], fit_lines=True, checks=False, **REST)
+    assert "PaT has no value" in found["problem"][0]

@@ -275,8 +275,13 @@ class Stellar(Options):
 
     @property
     def needed_indices(self) -> list[str]:
-        needs = {"CaT_star": self.teff, "CaT": self.M_V, "PaT": self.M_V}
+        needs = {"CaT_star": self.teff, "CaT": self.M_V}
         return [index for index, column in needs.items() if column is not None]
+
+    @property
+    def checked_indices(self) -> list[str]:
+        """Those that tell whether a star is of the kind that was calibrated."""
+        return [] if self.M_V is None else ["PaT"]
 
     def of_rows(self, rows: np.ndarray) -> Self:
         return replace(self, **{name: column[rows] for name, column in self.changed().items()})
@@ -304,9 +309,7 @@ def add_metallicity(table: QTable, stars: Stellar) -> None:
         table["teff"] = plain(stars.teff, u.K, "teff") * u.K
         table["logg"] = np.asarray(stars.logg)
     if stars.M_V is not None:
-        paschen, error = (np.asarray(table[name]) for name in ("PaT", "PaT_err"))
-        is_hot = paschen > _MOST_PASCHEN + _SIGMAS * np.nan_to_num(error)
-        abundances.append(from_cat(index("CaT"), stars.M_V, None, stars.M_V_error, is_hot))
+        abundances.append(from_cat(index("CaT"), stars.M_V, None, stars.M_V_error, _is_hot(table)))
         table["M_V"] = plain(stars.M_V, u.mag, "M_V") * u.mag
     for name, abundance in zip(("feh", "feh_giant"), abundances, strict=False):
         warn_of_abundances(abundance, np.asarray(table["file"]))
@@ -314,3 +317,19 @@ def add_metallicity(table: QTable, stars: Stellar) -> None:
             ("", "_err", "_err_random", "_problem", "_flags"), abundance, strict=True
         ):
             table[name + suffix] = column
+
+
+def _is_hot(table: QTable) -> np.ndarray:
+    """Tell which stars have too much PaT for a giant, and warn of those that have no PaT."""
+    paschen, error = np.asarray(table["PaT"]), np.asarray(table["PaT_err"])
+    is_unknown = np.isnan(paschen) & np.isfinite(np.asarray(table["CaT"]))
+    if is_unknown.any():
+        stars = share(is_unknown.sum(), is_unknown.size, "star")
+        message = Message(
+            f"Without a value of PaT, there is no check of {stars} for the horizontal branch, "
+            "where [Fe/H] from M_V is too high.",
+            "Check by the colours which stars are red giants.",
+            where=some_files(np.asarray(table["file"]), is_unknown),
+        )
+        warn(message, CalibrationWarning)
+    return np.asarray(paschen > _MOST_PASCHEN + _SIGMAS * np.nan_to_num(error))

@@ -245,6 +245,8 @@ def _problem(plan: Plan, file: _Opened, flags: np.ndarray, redshift: np.ndarray)
     if len(redshift) > 1 and not (flags == Flag.OFF_SPECTRUM).all():
         return None
     for index, reasons in zip(plan.indices, flags[:, -1] & NO_VALUE, strict=True):
+        if index in plan.unasked:
+            continue
         if plan.fits_redshift and reasons == Flag.NO_REDSHIFT:
             return plan.fits.failure
         if reasons:

@@ -135,8 +135,11 @@ def measure_listing(
     positions = find_columns(listing, wanted, stated)
     columns = option_values(listing, positions)
     stars = usable_parameters(columns, listing.name)
-    indices = _with_calcium(get_indices(indices), stars, options)
-    table, rows = measure_named(listing.files, indices, {**options, **columns}, schedule, front)
+    asked = _with_calcium(get_indices(indices), stars, options)
+    unasked = tuple(index for index in map(get_index, stars.checked_indices) if index not in asked)
+    indices = asked + unasked
+    options = {**options, **columns}
+    table, rows = measure_named(listing.files, indices, options, schedule, front, unasked)
     add_metallicity(table, stars.of_rows(rows))
     yielding = [*VELOCITY_COLUMNS, *NOISE_COLUMNS, "feh_err_random", "feh_giant_err_random"]
     yielding += [f"{index.name}_sigma" for index in indices]
@@ -164,7 +167,12 @@ def _with_calcium(
 
 
 def measure_named(
-    names: list[str], indices: Indices, options: Mapping[str, Any], schedule: Schedule, front: Front
+    names: list[str],
+    indices: Indices,
+    options: Mapping[str, Any],
+    schedule: Schedule,
+    front: Front,
+    unasked: tuple[Index, ...] = (),
 ) -> Measured:
     """Measure these files, and word the column of problems for `front`."""
     if not names:
@@ -173,6 +181,7 @@ def measure_named(
     second_files = _second_files(reading, len(names))
     reading = replace(reading, **second_files)
     plan = make_plan(indices, options).recording(**reading.recorded())
+    plan = replace(plan, unasked=unasked)
     if plan.fits.given is not None and len(names) > 1:
         cause = Cause("A {model} belongs to one file, but there are {0}.", len(names))
         raise ValueError(Message(cause, Cure("Measure one at a time, or use {model}.", model=FIT)))
