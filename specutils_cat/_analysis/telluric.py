@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.labels import Labels
+from .._base.quantities import LIGHT_SPEED
 from .._base.types import Span
 from .._core.flags import NO_VALUE, Flag
 from .._core.stack import Stack, blocks_of
@@ -45,6 +46,14 @@ _OXYGEN = [
 _WATER = [_Evidence((9310, 9370), ((8850, 8920), (9200, 9260)), 0.1)]
 # The first that a spectrum covers decides. Some pipelines correct the oxygen and leave the water.
 _EVIDENCE = {"oxygen": _OXYGEN + _WATER, "water": _WATER + _OXYGEN}
+_MARGIN = 1000 / LIGHT_SPEED  # around a band, for its wings and for a spectrum shifted to rest
+
+
+class _Verdict(NamedTuple):
+    """For each spectrum. Neither holds if the noise or the range leaves it open."""
+
+    is_gone: np.ndarray
+    is_present: np.ndarray
 
 
 def in_telluric_band(index: Index, redshift: np.ndarray, gas: str) -> np.ndarray:
@@ -80,7 +89,7 @@ def flag_tellurics(stacks: Sequence[Stack], indices: Sequence[Index], flags: np.
             is_absorbed = is_absorbed & (own & NO_VALUE == 0)
             if stack.labels.is_telluric_free is None:
                 is_absorbed &= ~np.concatenate(
-                    [_is_gone(stack, rows, evidence) for rows in blocks_of(stack)]
+                    [_judge(stack, rows, evidence).is_gone for rows in blocks_of(stack)]
                 )
             own[is_absorbed] |= Flag.TELLURIC.value
 
@@ -92,10 +101,24 @@ def is_stated_telluric_free(labels: Labels) -> bool:
     return bool(header) and any(s.is_telluric_free(header) for s in formats_of_header(header))
 
 
+def absorbed_pixels(stack: Stack) -> np.ndarray:
+    """Tell which pixels lie in a band that evidently was not corrected, as (pixels, spectra)."""
+    wave = stack.grid.wave
+    is_absorbed = np.zeros((len(wave), len(stack)), bool)
+    if is_stated_telluric_free(stack.labels):
+        return is_absorbed
+    for gas, evidence in _EVIDENCE.items():
+        is_present = _judge(stack, np.arange(len(stack)), evidence).is_present
+        for lower, upper in TELLURIC_BANDS[gas] if is_present.any() else ():
+            is_absorbed[(wave > lower * (1 - _MARGIN)) & (wave < upper * (1 + _MARGIN))] |= (
+                is_present
+            )
+    return is_absorbed
+
+
 @np.errstate(all="ignore")
-def _is_gone(stack: Stack, rows: np.ndarray, evidence: list[_Evidence]) -> np.ndarray:
-    """Tell where the absorption is evidently gone."""
-    is_gone, is_judged = np.zeros((2, len(rows)), bool)
+def _judge(stack: Stack, rows: np.ndarray, evidence: list[_Evidence]) -> _Verdict:
+    is_gone, is_present, is_judged = np.zeros((3, len(rows)), bool)
     for band, (blue, red), least_depth in evidence:
         if stack.grid.wave[0] > blue[0] or stack.grid.wave[-1] < max(band[1], red[1]):
             continue
@@ -103,10 +126,12 @@ def _is_gone(stack: Stack, rows: np.ndarray, evidence: list[_Evidence]) -> np.nd
             _level(stack, rows, span) for span in (band, blue, red)
         )
         # Against the lower side, since the molecules of cool stars absorb on the other.
-        side = np.minimum(left, right)
-        is_gone |= ~is_judged & (side > 0) & (core - 2 * error > (1 - least_depth) * side)
-        is_judged |= np.isfinite(core + side)
-    return is_gone
+        limit = (1 - least_depth) * np.minimum(left, right)
+        decides = ~is_judged & (limit > 0)
+        is_gone |= decides & (core - 2 * error > limit)
+        is_present |= decides & (core + 2 * error < limit)
+        is_judged |= np.isfinite(core + limit)
+    return _Verdict(is_gone, is_present)
 
 
 def _level(stack: Stack, rows: np.ndarray, band: Span) -> tuple[np.ndarray, np.ndarray]:

@@ -11,6 +11,7 @@ from tqdm import tqdm
 from .._analysis.options import Measuring
 from .._analysis.prepare import Spectra, prepare
 from .._analysis.sample import Sample
+from .._analysis.telluric import absorbed_pixels
 from .._base.messages import Cause, Cure, Front, Message, in_words, share, some_files, warn
 from .._base.quantities import LIGHT_SPEED
 from .._base.scatter import differences, robust_sigma
@@ -166,8 +167,9 @@ def _fit_stack(
 ) -> tuple[Stack, list[Fit | None], Kinematics | None]:
     """Return the spectra at their redshifts and with their models, and the fits of templates."""
     options, pixels, kinematics = plan.options, stack.pixels(), None
+    is_absorbed = absorbed_pixels(stack)
     observers = [
-        partial(_observed, pixels, row, trusts_errors=not options.noise)
+        partial(_observed, pixels, row, is_absorbed[:, row], trusts_errors=not options.noise)
         for row in range(len(stack))
     ]
     fits: list[Fit | None] = []
@@ -230,9 +232,14 @@ def _is_evident(fit: Fit) -> bool:
     return has_lines and not fit.structure.is_poor(share=_UNRELATED_FIT)
 
 
-def _observed(pixels: Pixels, row: int, window: slice, trusts_errors: bool) -> Observed:
+def _observed(
+    pixels: Pixels, row: int, is_absorbed: np.ndarray, window: slice, trusts_errors: bool
+) -> Observed:
     flux, sigma, bad, correlation = pixels
     precision = np.ones(len(flux))[window] if bad is None else 1.0 - bad[window, row]
+    # No template has the lines of the air. A fit that would be left with too little keeps them.
+    if precision[is_absorbed[window]].sum() < precision.sum() / 2:
+        precision[is_absorbed[window]] = 0
     if sigma is not None:
         precision /= sigma[window, row]
     elif precision.sum() > 2:
