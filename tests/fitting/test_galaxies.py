@@ -188,6 +188,34 @@ def test_gas_is_flagged_without_templates_and_removed_with_them(gas, models, old
     assert found.uncertainty.max() < 0.2 * u.AA
 
 
+@pytest.mark.parametrize(("width", "sigma"), [(1, 1000), (3, 1500), (6, 2500)])
+def test_weak_broad_lines_under_narrow_ones_are_removed(width, sigma, models, old_stars):
+    balmer = {
+        wave: trials.NEBULA[wave] for wave in (3889.1, 3970.1, 4101.7, 4340.5, 4861.3, 6562.8)
+    }
+    gas = trials.gas(old_stars, 1, 120) + trials.gas(old_stars, width, sigma, lines=balmer)
+    galaxies = trials.observed(np.tile(old_stars + gas, (8, 1)), 50, 1)
+    found = sc.line_index(galaxies, "Hbeta", template=models[::4], mask_emission=True)
+    truth = sc.line_index(spectrum(old_stars, None, trials.WAVE), "Hbeta", checks=False)
+    assert abs(found.mean() - truth) < 0.2 * u.AA
+
+
+def test_a_line_on_bad_pixels_is_not_made_up_from_its_wings():
+    for seed in range(6):
+        galaxy = population(emission=NEBULA, seed=seed)
+        galaxy.mask = abs(OPTICAL - 6716) < 8
+        gas = sc.fit_model(galaxy, template=templates()).gas
+        assert gas.data[galaxy.mask].max() < 0.1
+
+
+def test_the_fit_leaves_out_the_lines_of_the_air(data, models):
+    galaxy = sc.read_spectrum(data / "observed/NGC3379_VIS_dopcor.fits", redshift=0, medium="air")
+    raw = sc.cat(galaxy, checks=False)
+    found = sc.cat(galaxy, template=models[::2], mask_emission=True, noise="fit")
+    assert not found.index_flags & sc.Flag.POOR_MODEL
+    assert abs(found - raw) < 0.15 * u.AA  # it has hardly any gas
+
+
 def test_weak_gas_does_not_take_up_what_templates_miss_at_h_gamma(data, models):
     galaxy = sc.read_spectrum(data / "others/MaNGA_test_spectra.fits.gz")
     with warnings.catch_warnings(action="ignore", category=sc.CaTWarning):

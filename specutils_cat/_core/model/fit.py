@@ -17,7 +17,7 @@ from scipy.ndimage import uniform_filter1d
 from ..._base.quantities import LIGHT_SPEED
 from ..._base.scatter import robust_sigma
 from .best_fit import Fit, Observed
-from .gas import Gas, find_gas, near_strong_lines
+from .gas import Gas, find_broad_lines, find_gas, near_strong_lines, undetected_gas
 from .least_squares import cholesky, least_squares, normal_equations
 from .starlight import GivenModel, Starlight
 from .structure import compare_structure
@@ -34,6 +34,7 @@ _NEBULAR_WIDTH = 400 / LIGHT_SPEED  # left out on each side of a line, until the
 # The gains in chi-square that show gas, and a second component of it. Noise alone reaches the
 # first in about one spectrum of a thousand.
 _GAS_GAINS = (35, 100)
+_BROAD_GAIN = 25  # five sigmas; real galaxies without such lines reach half of it
 _IDLE_SHARE = 0.05  # of the mix, that an unused template might have had; set on odd stars
 _LEAST_REALISED = 0.8  # of that gain, by lines that keep the ratios of a nebula
 _LEFT_OVER = 4  # in sigmas: what an emission line may leave before it is masked
@@ -63,8 +64,10 @@ def fit_stars_and_gas(
         fit.add_gas()
     if not fit.gases:
         if with_gas:  # too weak to be found, it may still be there
-            fit.gases.append(Gas(stars, stars.shift, stars.typical_sigma, is_detected=False))
+            fit.gases.append(undetected_gas(stars))
         fit.settle(fit.without_outliers(), least_rounds=1)
+    if with_gas:
+        fit.add_broad_lines()
     return fit.result()
 
 
@@ -130,6 +133,23 @@ class _Descent:
                 gas.untie()
             self.settle(self.precision, least_rounds=2)
             self.is_masked = self.left_over()
+
+    def add_broad_lines(self) -> None:
+        """Fit those too weak for the first search, since the polynomial has taken most of them."""
+        response = self.solution.continuum / self.stars.colour
+        found, gain = find_broad_lines(self.stars, response, self.gain_of)
+        if found is not None and gain > _BROAD_GAIN * self.misfit:
+            self.gases.append(found)
+            self.settle(self.softened_precision, least_rounds=2)
+
+    def gain_of(self, emission: np.ndarray) -> np.ndarray:
+        """Return how much each row would lower chi-square, if all else were fitted anew with it."""
+        solution, weighted = self.solution, emission * self.weights**2
+        in_common = (solution.design @ weighted.T.astype("f4"))[solution.is_active]
+        taken_up, _ = lapack.dtrtrs(_active_factor(solution), in_common, lower=True)
+        whole = (weighted * emission).sum(axis=1)
+        left = np.maximum(whole - (taken_up**2).sum(axis=0), 1e-4 * whole)
+        return np.asarray(np.maximum(weighted @ solution.residual, 0) ** 2 / left)
 
     def without_outliers(self) -> np.ndarray:
         lines = abs(self.solution.continuum * self.stars.absorption) + self.solution.gas
@@ -199,7 +219,7 @@ def _solve(
 ) -> _Solution:
     """Take one step of Gauss and Newton, which moves the stars and the gas."""
     of_stars = stars.columns()
-    of_gas = [gas.columns(continuum / stars.colour) for gas in gases]
+    of_gas = [gas.columns(continuum / stars.colour, precision > 0) for gas in gases]
     # In single precision, since these rows are nearly all of a fit's time and memory.
     minus_continuum = -continuum.astype("f4")
     free = [terms * (1 - stars.absorption).astype("f4"), minus_continuum * of_stars.free]
@@ -230,9 +250,13 @@ def _solve(
     return _Solution(continuum, gas, residual, design, is_of_gas, is_active, normal, max(moves))
 
 
+def _active_factor(solution: _Solution) -> np.ndarray:
+    """Return the Cholesky factor of the normal matrix of the figures that are not held at zero."""
+    return cholesky(solution.normal[np.ix_(solution.is_active, solution.is_active)])
+
+
 def _covariance(solution: _Solution) -> np.ndarray:
-    lower = cholesky(solution.normal[np.ix_(solution.is_active, solution.is_active)])
-    inverse, _ = lapack.dtrtri(lower, lower=True)
+    inverse, _ = lapack.dtrtri(_active_factor(solution), lower=True)
     return np.asarray(inverse.T @ inverse)
 
 

@@ -1,7 +1,7 @@
 """The emission lines of a fit: finding their velocity and width, and describing them."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ..._base.quantities import LIGHT_SPEED
 from ..._definitions.nebular import (
     BALMER,
     CLEAR_PASCHEN,
+    H_ALPHA,
     H_BETA,
     HYDROGEN,
     NEBULAR_LINES,
@@ -20,10 +21,11 @@ from .starlight import Columns, Starlight
 
 _WIDEST_GAS = 2500 / LIGHT_SPEED
 _FARTHEST = 700 / LIGHT_SPEED  # from the stars
+_BROAD_SIGMAS = np.array([800, 1500, 2500, 4000]) / LIGHT_SPEED  # of an active nucleus
 _CORE = 1.4  # the half-width, in sigmas, of the box that best matches a Gaussian
 _LEAST_WIDTH = 0.3  # in Angstrom; weaker peaks are also left by templates that miss a little
 _PROFILE_REACH = 5  # in sigmas
-
+_LEAST_SEEN = 0.1  # of the peak of a group of lines, that must lie on good pixels
 # Hydrogen is a non-negative mix of case B behind these magnitudes of visual extinction, which
 # bounds its decrement. They are beyond that of the stars, whose own is only roughly known.
 _EXTINCTIONS = (-1, 0.5, 2, 4)
@@ -41,6 +43,7 @@ def _ratios(groups: Iterable[Mapping[float, float]]) -> np.ndarray:
 
 
 _RATIOS = _ratios([*_STRONG_GROUPS, *WEAK_LINES.values()])
+_BROAD_RATIOS = _ratios(_HYDROGEN_GROUPS)
 # What shows that there is gas. No two of these share a line.
 _WITNESSES = _ratios(
     [
@@ -55,20 +58,26 @@ _IS_HIGHER_BALMER = np.isin(NEBULAR_LINES, [wave for wave in BALMER if wave < H_
 # and H delta. So those show gas only if they stand higher than this.
 _LEAST_HEIGHTS = 0.15 * (_WITNESSES * _IS_HIGHER_BALMER).any(axis=1)
 _IS_STRONG = _ratios([BALMER, *STRONG_LINES.values()]).any(axis=0)
+_STRONG_RATIOS = _ratios(_STRONG_GROUPS) * _IS_STRONG
 
 
 class Gas:
     """Gaussian lines that share a velocity and a width, with tied ratios within each group."""
 
     def __init__(
-        self, stars: Starlight, shift: float, sigma: float, *, is_detected: bool = True
+        self,
+        stars: Starlight,
+        shift: float,
+        sigma: float,
+        ratios: np.ndarray = _RATIOS,
+        *,
+        is_detected: bool = True,
     ) -> None:
-        """Gas that is not detected has only the strong lines, and keeps its shift and sigma."""
+        """Gas that is not detected keeps its shift and sigma."""
         self._stars, self.shift, self.sigma, self.is_detected = stars, shift, sigma, is_detected
         log_wave, self._as_found = stars.log_wave, (shift, sigma)
-        self._narrowest = _narrowest(log_wave)
+        self._narrowest, self._widest = _narrowest(log_wave), max(_WIDEST_GAS, sigma)
         is_covered = (_LOG_LINES + shift > log_wave[0]) & (_LOG_LINES + shift < log_wave[-1])
-        ratios = _RATIOS if is_detected else _RATIOS[: len(_STRONG_GROUPS)] * _IS_STRONG
         is_used = is_covered & ratios.any(axis=0)
         ratios = ratios[ratios[:, is_used].any(axis=1)][:, is_used]
         self._ratios = ratios / ratios.max(axis=1, keepdims=True, initial=0)
@@ -92,7 +101,7 @@ class Gas:
         self.amounts = np.append((self.amounts @ self._ratios)[is_free], np.zeros(len(tied)))
         self._ratios = np.vstack([np.eye(len(is_free))[is_free], tied])
 
-    def columns(self, response: np.ndarray) -> Columns:
+    def columns(self, response: np.ndarray, is_good: np.ndarray) -> Columns:
         """`response` turns the flux of a line as emitted into that of the spectrum."""
         log_wave, centres = self._stars.log_wave, self.log_lines + self.shift
         instrument = np.interp(centres, log_wave, self._stars.instrument_variance)
@@ -116,6 +125,8 @@ class Gas:
             groups[group, first[line] : last[line]] += (
                 self._ratios[group, line] * profiles[line, : last[line] - first[line]]
             )
+        # The far wing of a line on bad pixels could be fitted with a peak of any height.
+        groups[(groups * is_good).max(axis=1) < _LEAST_SEEN * groups.max(axis=1)] = 0
         present = self.amounts @ self._ratios
         changes = (
             [profiles * distance, profiles * (distance**2 - 1) / 2] if self.is_detected else []
@@ -132,9 +143,14 @@ class Gas:
         offset = self.shift - self._stars.shift + sigma * np.clip(steps[0], -1, 1)
         self.shift = self._stars.shift + float(np.clip(offset, -1.5 * _FARTHEST, 1.5 * _FARTHEST))
         wider = sigma * np.sqrt(1 + np.clip(steps[1], -0.6, 2))
-        self.sigma = float(np.clip(wider, self._narrowest, _WIDEST_GAS))
+        self.sigma = float(np.clip(wider, self._narrowest, self._widest))
         self.amounts = amounts * sigma / self.sigma
         return max(abs(steps[0]), abs(self.sigma / sigma - 1))
+
+
+def undetected_gas(stars: Starlight) -> Gas:
+    """Return the lines that any nebula has, with the velocity and the width of the stars."""
+    return Gas(stars, stars.shift, stars.typical_sigma, _STRONG_RATIOS, is_detected=False)
 
 
 def find_gas(stars: Starlight, excess: np.ndarray, weight: np.ndarray) -> tuple[Gas | None, float]:
@@ -166,6 +182,27 @@ def find_gas(stars: Starlight, excess: np.ndarray, weight: np.ndarray) -> tuple[
     )
     gain = (signal * height).sum(axis=1) * (width.max(axis=1) > _LEAST_WIDTH)
     return Gas(stars, *trials[gain.argmax()]), float(gain.max())
+
+
+def find_broad_lines(
+    stars: Starlight, response: np.ndarray, gain_of: Callable[[np.ndarray], np.ndarray]
+) -> tuple[Gas | None, float]:
+    """
+    Search for the broad lines of hydrogen that an active nucleus has.
+
+    Return the best with what they gain in chi-square, which `gain_of` tells for rows of flux.
+    """
+    at_rest = stars.log_wave - stars.shift
+    if not any(at_rest[0] < math.log(line) < at_rest[-1] for line in (H_ALPHA, H_BETA)):
+        return None, 0
+    trials = np.zeros((len(_BROAD_SIGMAS), len(at_rest)))
+    for line, ratio in _HYDROGEN_GROUPS[1].items():
+        if at_rest[0] < math.log(line) < at_rest[-1]:
+            distance = (at_rest - math.log(line)) / _BROAD_SIGMAS[:, None]
+            trials += ratio / line * np.exp(-0.5 * np.minimum(distance**2, 50))
+    gains = gain_of(trials * response)
+    best = gains.argmax()
+    return Gas(stars, stars.shift, _BROAD_SIGMAS[best], _BROAD_RATIOS), float(gains[best])
 
 
 def near_strong_lines(log_wave: np.ndarray, half_width: float) -> np.ndarray:
