@@ -169,7 +169,7 @@ def _fit_stack(
     options, pixels, kinematics = plan.options, stack.pixels(), None
     is_absorbed = absorbed_pixels(stack)
     observers = [
-        partial(_observed, pixels, row, is_absorbed[:, row], trusts_errors=not options.noise)
+        partial(_observed, pixels, row, is_absorbed[:, row], fits_noise=bool(options.noise))
         for row in range(len(stack))
     ]
     fits: list[Fit | None] = []
@@ -233,7 +233,7 @@ def _is_evident(fit: Fit) -> bool:
 
 
 def _observed(
-    pixels: Pixels, row: int, is_absorbed: np.ndarray, window: slice, trusts_errors: bool
+    pixels: Pixels, row: int, is_absorbed: np.ndarray, window: slice, fits_noise: bool
 ) -> Observed:
     flux, sigma, bad, correlation = pixels
     precision = np.ones(len(flux))[window] if bad is None else 1.0 - bad[window, row]
@@ -246,9 +246,8 @@ def _observed(
         known = flux[window, row][precision > 0]
         precision /= np.fmax(robust_sigma(differences(known)), 1e-4 * np.median(abs(known)))
     repeats = 1.0 if correlation is None else max(redundancy(correlation), 1)
-    return Observed(
-        window, flux[window, row], precision, trusts_errors and sigma is not None, repeats
-    )
+    has_errors = sigma is not None and not fits_noise
+    return Observed(window, flux[window, row], precision, has_errors, repeats, fits_noise)
 
 
 def _within(stack: Stack, bank: Bank, shift: float) -> tuple[slice, np.ndarray]:

@@ -1,5 +1,7 @@
 """Errors from the residuals of a model."""
 
+import warnings
+
 import numpy as np
 import pytest
 from astropy import units as u
@@ -52,3 +54,17 @@ def test_a_real_galaxy_without_errors(data):
     assert sc.cat(galaxy, checks=False).uncertainty is None
     found = sc.cat(galaxy, noise="fit", checks=False)
     assert 0.02 * u.AA < found.uncertainty < 0.5 * u.AA
+
+
+@pytest.mark.parametrize("options", [{}, {"fit_lines": True}])
+def test_strong_smoothed_noise_is_not_taken_for_a_poor_model(options):
+    noise = gaussian_filter1d(np.random.default_rng(1).normal(size=(20, 790)), 1.2)
+    stars = spectrum(sc.synthetic_star().data + 0.15 * noise, None)
+    with warnings.catch_warnings(action="ignore", category=sc.QualityWarning):
+        found = sc.cat(stars, noise="fit", **options)
+    assert np.count_nonzero(found.index_flags & sc.Flag.POOR_MODEL) <= 2
+
+
+def test_a_poor_model_is_still_doubted():
+    with pytest.warns(sc.QualityWarning, match="POOR_MODEL"):
+        sc.cat(sc.synthetic_star("hot", snr=40, seed=1), fit_lines=True, noise="fit")

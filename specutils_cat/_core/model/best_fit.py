@@ -28,6 +28,7 @@ class Observed(NamedTuple):
     precision: np.ndarray  # one over the error; 0 at bad pixels
     has_errors: bool  # if not, the precisions are only relative
     redundancy: float
+    is_noise_unknown: bool = False  # it is to be found from the residuals, and may be correlated
 
 
 @dataclass(frozen=True, eq=False)

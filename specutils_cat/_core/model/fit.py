@@ -183,6 +183,9 @@ class _Descent:
         is_judged = ~self.is_masked & ((self.weights > 0) | ((lines < shape) & (lines > 0)))
         weight = is_judged * (self.softened_precision * solution.continuum) ** 2
         least_noise = self.observed.redundancy if self.observed.has_errors else 0
+        structure = compare_structure(lines, shape, weight, self.line_width, least_noise)
+        if self.observed.is_noise_unknown:
+            structure = structure.with_own_noise()
         return Fit(
             observed=self.observed,
             starlight=stars,
@@ -194,7 +197,7 @@ class _Descent:
             is_masked=self.is_masked,
             precision=self.weights / level,
             misfit=misfit,
-            structure=compare_structure(lines, shape, weight, self.line_width, least_noise),
+            structure=structure,
             fitted_count=int(solution.is_active.sum()),
             level=level,
             design=solution.design,

@@ -83,7 +83,9 @@ def use_fitted_lines(
         is_contradicted = np.any((result.error[at] < error) & (difference > _MOST_DIFFERENCE))
         result.value[at], result.error[at] = strength, error
         result.flags[at] = result.flags[at] & _KEPT_FLAGS.value | Flag.LINES_FITTED.value
-        if checks and (is_contradicted or _is_no_giant(fit)):
+        # A model is judged by the errors, so wrong ones would make it seem poor.
+        can_judge = checks and not (result.flags[at] & Flag.DOUBTFUL_ERRORS.value).any()
+        if can_judge and (is_contradicted or _is_no_giant(fit)):
             result.flags[at] |= Flag.POOR_MODEL.value
         if checks and models.has_wrong_redshift is not None and models.has_wrong_redshift[column]:
             result.flags[at] |= Flag.WRONG_REDSHIFT.value

@@ -31,6 +31,12 @@ class Structure(NamedTuple):
         scatter = max(self.missed.sum() / max(np.count_nonzero(self.weight), 1), 1)
         return float(self.modelled.sum() / self.line_width / scatter)
 
+    def with_own_noise(self) -> "Structure":
+        """Take the usual miss for the noise, as correlated noise of unknown size demands."""
+        usual = max(float(robust_sigma(np.sqrt(self.missed[self.weight > 0]))) ** 2, 1)
+        observed, modelled, missed, weight = (values / usual for values in self[:4])
+        return Structure(observed, modelled, missed, weight, self.line_width)
+
     def is_poor(self, pixels: slice = slice(None), share: float = _POOR_SHARE) -> bool:
         """Tell whether the model evidently misses this share of the lines in these pixels."""
         count = np.count_nonzero(self.weight[pixels])
