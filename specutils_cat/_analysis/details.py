@@ -11,12 +11,13 @@ from specutils import Spectrum
 from .._base.labels import Labels
 from .._base.messages import MeasurementError
 from .._base.quantities import with_uncertainty
-from .._core.bands import SLIVER, Recipe
+from .._core.bands import Recipe
 from .._core.block import Block
-from .._core.checks.bad_pixels import harmful_gaps, spikes_in_bands
 from .._core.checks.emission import emitting_lines
+from .._core.checks.gaps import harmful_gaps, lost_bands
 from .._core.checks.inspection import Inspection
 from .._core.checks.scatter import judge_errors
+from .._core.checks.spikes import spikes_in_bands
 from .._core.flags import NO_VALUE, Flag
 from .._core.indices import continuum_and_error
 from .._core.stack import Stack
@@ -175,8 +176,7 @@ def _suspects(seen: Inspection, recipe: Recipe, flags: Flag) -> np.ndarray:
     if Flag.LINE_INTERPOLATED in flags:
         found.append(np.transpose(harmful_gaps(seen, recipe)[1:]) * one_plus_z)
     if Flag.CONTINUUM_BAND_LOST in flags:
-        bands = [band for continuum in recipe.continua for band in continuum.bands]
-        lost = [band[:2] for band in bands if seen.block.tally(band).share <= SLIVER]
+        lost = [band[:2] for band, is_lost in lost_bands(seen, recipe).items() if is_lost[0]]
         found.append(np.array(lost) * one_plus_z)
     if Flag.EMISSION in flags:
         waves = [line for line, is_found in emitting_lines(seen, recipe).items() if is_found[0]]

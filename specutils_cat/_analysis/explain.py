@@ -86,9 +86,9 @@ DOUBTS = {
         ],
     ),
     Flag.CONTINUUM_BAND_LOST: Doubt(
-        "a continuum band is lost",
-        "A continuum band has no good pixel, so the continuum is fitted to the others and the "
-        "value is off the system.",
+        "too much of a continuum band is lost",
+        "A continuum band has lost all of its pixels, or enough to move the value by more than its "
+        "error. The continuum is fitted to the rest, so the value is off the system.",
         [
             Cure("With {model}, the band is filled from a fitted model.", model="fit"),
             Cure("Otherwise compare it only with spectra that are masked alike."),
@@ -176,8 +176,8 @@ DOUBTS = {
     ),
     Flag.COARSE_PIXELS: Doubt(
         "pixels too wide for the bands",
-        "The pixels are too wide for the narrowest band, so the value depends on where they happen "
-        "to fall, by more than its error may say.",
+        "The pixels are too wide for the bands, so the value depends on where they happen to fall, "
+        "by more than its error may say.",
         [Cure("Measure the spectrum before it was binned, or choose an index with wider bands.")],
     ),
     Flag.UNEVEN_COVERAGE: Doubt(

@@ -66,6 +66,11 @@ class Recipe:
         return sum(factor * band.width for _, band, factor in self.features)
 
     @cached_property
+    def total_width(self) -> float:
+        """Likewise, if every feature counted with a positive sign."""
+        return sum(abs(factor) * band.width for _, band, factor in self.features)
+
+    @cached_property
     def factors(self) -> np.ndarray:
         return np.array([factor for _, _, factor in self.features])
 

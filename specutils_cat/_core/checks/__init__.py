@@ -13,12 +13,13 @@ import numpy as np
 from ..bands import Recipe
 from ..flags import NO_VALUE, Flag
 from ..indices import Measurement
-from .bad_pixels import continuum_band_lost, line_interpolated, spike, uneven_coverage
 from .emission import emission
+from .gaps import continuum_band_lost, line_interpolated, uneven_coverage
 from .inspection import Inspection
 from .lines import lines_elsewhere, no_lines
 from .model import poor_model, wrong_redshift
 from .noise import coarse_pixels, doubtful_errors, noisy
+from .spikes import spike
 
 
 class _Check(NamedTuple):
@@ -34,7 +35,7 @@ _CHECKS = [
     _Check(Flag.UNEVEN_COVERAGE, uneven_coverage),
     _Check(Flag.NOISY, noisy, unless=Flag.DOUBTFUL_ERRORS),
     _Check(Flag.EMISSION, emission),
-    _Check(Flag.POOR_MODEL, poor_model),
+    _Check(Flag.POOR_MODEL, poor_model, unless=Flag.DOUBTFUL_ERRORS),
     _Check(Flag.WRONG_REDSHIFT, wrong_redshift),
     _Check(Flag.SPIKE, spike, unless=Flag.EMISSION),
     _Check(Flag.CONTINUUM_BAND_LOST, continuum_band_lost),

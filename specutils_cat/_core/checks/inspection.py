@@ -6,11 +6,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..._base.scatter import differences, robust_sigma
+from ..bands import Band, Recipe
 from ..block import Block
+from ..formula import MAG
 from ..stack import Pixels, Stack
 from .scatter import Scatter
 
 Found = TypeVar("Found")
+
+LEAST_MISS = 0.15  # Angstrom: a fault that changes an equivalent width by less is let pass
+_LEAST_TILT = 0.004  # likewise, for the ratio that a slope is
 
 
 class Inspection:
@@ -41,6 +46,22 @@ class Inspection:
         if (find, arguments) not in self._found:
             self._found[find, arguments] = find(self, *arguments)
         return self._found[find, arguments]
+
+    def tolerance(self, recipe: Recipe, band: Band) -> np.ndarray:
+        """Return the equivalent width within a band that would move the index by its error."""
+        if recipe.is_break:
+            return np.fmax(LEAST_MISS, self.error / abs(self.value) * band.width)
+        if recipe.kind == "slope":
+            return np.fmax(_LEAST_TILT, self.error / abs(self.value)) * band.width
+        per_unit = 1 if recipe.magnitude_width is None else recipe.magnitude_width / MAG
+        in_feature = np.fmax(LEAST_MISS, self.error * per_unit)
+        if band in recipe.interpolated:
+            return np.asarray(in_feature)
+        continuum = next(each for each in recipe.continua if band in each.bands)
+        all_bands = sum(side.width for side in continuum.bands)
+        if continuum.classical:  # its two bands weigh alike
+            all_bands = 2 * band.width
+        return np.asarray(in_feature * all_bands / recipe.total_width)
 
     def scatter(self, spectra: np.ndarray) -> np.ndarray:
         """Return the noise of spectra that have no errors, over all of their pixels."""

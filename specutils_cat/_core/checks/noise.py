@@ -8,6 +8,12 @@ from .inspection import Inspection
 # Of all the continuum bands together. CaT has this at an S/N of 3 per Angstrom.
 _LOWEST_CONTINUUM_SNR = 28
 _COARSEST = 0.75  # of the width of a band; such pixels move CaT by 0.1 Angstrom with their phase
+_FINE = (
+    3.5  # Angstrom: narrower pixels resolve the lines of galaxies, and are never doubted for them
+)
+# A band's limit splits a pixel as if its flux were even. That misses about this share of the
+# pixel's width times the step to its neighbours.
+_SPLIT_MISS = 0.2
 _LARGEST_BIAS = 0.5  # in units of the error
 
 
@@ -18,13 +24,29 @@ def doubtful_errors(seen: Inspection, recipe: Recipe) -> np.ndarray:
 def coarse_pixels(seen: Inspection, recipe: Recipe) -> np.ndarray | None:
     widths = np.diff(seen.covers.edges)
     narrowest = min(band.upper - band.lower for band in recipe.bands)
-    if widths.max() < _COARSEST * narrowest * seen.covers.one_plus_z.min():
+    if widths.max() < min(_FINE, _COARSEST * narrowest) * seen.covers.one_plus_z.min():
         return None
-    found = np.zeros(seen.count, bool)
+    found, squared_miss = np.zeros(seen.count, bool), np.zeros(seen.count)
     for band in recipe.bands:
-        pixel = widths[seen.covers.ends(band)].min(axis=0)
-        found |= pixel > _COARSEST * (band.upper - band.lower) * seen.covers.one_plus_z
-    return found
+        ends = np.broadcast_to(seen.covers.ends(band), (2, seen.count))
+        pixel = widths[ends] / seen.one_plus_z
+        found |= pixel.min(axis=0) > _COARSEST * (band.upper - band.lower)
+        miss = _SPLIT_MISS * pixel * (pixel > _FINE) * _local_step(seen, ends)
+        squared_miss += (miss**2).sum(axis=0) / seen.tolerance(recipe, band) ** 2
+    return found | (squared_miss > 1)
+
+
+def _local_step(seen: Inspection, pixels: np.ndarray) -> np.ndarray:
+    """Return the share by which some pixels of each spectrum differ from their neighbours."""
+    spectra = np.arange(seen.count)
+    around = np.clip([pixels - 1, pixels, pixels + 1], 0, len(seen.pixels.flux) - 1)
+    flux = seen.pixels.flux[around, spectra]
+    # As given, since on such pixels the lines would pass for excess noise.
+    sigma = seen.noise(spectra) if seen.pixels.sigma is None else seen.pixels.sigma
+    noise = sigma[pixels, spectra]
+    # Noise gives a step a variance of two sigmas squared, and by chance of three times that.
+    excess = (np.diff(flux, axis=0) ** 2).mean(axis=0) - 6 * noise**2
+    return np.asarray(np.sqrt(excess.clip(0)) / abs(flux).mean(axis=0))
 
 
 def noisy(seen: Inspection, recipe: Recipe) -> np.ndarray | None:
