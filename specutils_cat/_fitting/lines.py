@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.messages import Cause, Cure, Message
 from .._base.quantities import LIGHT_SPEED
+from .._core.model.best_fit import Fit
 from .._core.model.giants import PROFILE_SIGMA
 from .._core.model.starlight import Known
 from .._core.stack import Stack
@@ -20,6 +21,7 @@ _FREE = 10  # times its error: a start that does not hold the fit back
 _STATED_SHARE = 0.1  # to which a stated width is right
 # Without one, the instrument's sigma is about this many pixels, within this share.
 _PIXELS, _GUESSED_SHARE = 0.85, 0.5
+_LOOSE_SHARE = 1.0  # of a width that the lines contradict
 
 
 def check_line_fit(indices: Sequence[Index], *, fits_sigma: bool) -> None:
@@ -54,6 +56,19 @@ def widths_of_lines(stack: Stack, given: np.ndarray | None) -> list[Known]:
     return list(
         map(Known, sigma, sigma * np.where(np.isnan(stated), _GUESSED_SHARE, _STATED_SHARE))
     )
+
+
+def contradicts_width(fit: Fit, known: Known) -> bool:
+    """Tell whether the lines have pulled the width further than noise can."""
+    pull = np.log(fit.starlight.typical_sigma / known.value)
+    # The fit's figure is twice the logarithm of sigma.
+    before, after = known.error / known.value, fit.error_of([1], 1) / 2
+    by_noise = np.sqrt(max(before**2 - after**2, 0))
+    return bool(abs(pull) > max(_SIGMAS * by_noise, before / 2))
+
+
+def loosened(known: Known) -> Known:
+    return Known(known.value, _LOOSE_SHARE * known.value)
 
 
 def refuse_line_fit(options: Mapping[str, Any], what: str) -> None:

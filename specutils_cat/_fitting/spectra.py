@@ -28,7 +28,7 @@ from .._core.stack import Pixels, Stack, air_log_wave, redundancy
 from .._definitions.index import Index, band_text
 from .given import pair_models, read_models
 from .kinematics import Kinematics, kinematics_of
-from .lines import check_line_fit, starts_of_lines, widths_of_lines
+from .lines import check_line_fit, contradicts_width, loosened, starts_of_lines, widths_of_lines
 from .options import FIT, Fitting
 from .redshift import Search
 from .templates import prepare_templates
@@ -273,8 +273,12 @@ def _fit_lines(stack: Stack, observe: Observe, shift: Known, sigma: Known) -> Fi
     window, log_wave = _within(stack, profile_bank(), shift.value)
     if len(log_wave) < FEWEST_PIXELS:
         return None
-    stars = LineProfiles(profile_bank(), log_wave, shift, sigma)
-    return fit_stars_and_gas(observe(window), stars, degree=CONTINUUM_DEGREE, with_gas=False)
+    for width in (sigma, loosened(sigma)):
+        stars = LineProfiles(profile_bank(), log_wave, shift, width)
+        fit = fit_stars_and_gas(observe(window), stars, degree=CONTINUUM_DEGREE, with_gas=False)
+        if fit is None or not contradicts_width(fit, width):
+            break
+    return fit
 
 
 def _fit_given(stack: Stack, observe: Observe, shape: np.ndarray, redshift: float) -> Fit | None:

@@ -85,3 +85,11 @@ def test_the_picture_shows_the_fit():
     lines = {line.get_label(): line for line in sc.plot_index(GIANT, "CaT", fit_lines=True).lines}
     wave, flux = lines["model"].get_data()
     assert np.nanmax(abs(flux - np.interp(wave, WAVE, sc.synthetic_star().data))) < 0.15
+
+
+def test_a_stated_width_that_the_lines_contradict_is_set_aside():
+    stars = [sc.synthetic_star(sigma=90, snr=12, seed=seed) for seed in range(20)]
+    right, wrong = (
+        sc.measure_indices(stars, "CaT", fit_lines=True, sigma=sigma)["CaT"] for sigma in (90, 22)
+    )
+    assert abs(np.median(wrong - right).value) < 0.3
