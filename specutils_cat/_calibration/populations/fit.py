@@ -21,7 +21,7 @@ from ..._base.messages import (
 )
 from ..._base.options import public
 from ..._base.version import __version__
-from ..._core.flags import DOUBTFUL, Flag
+from ..._core.flags import DOUBTFUL, NO_VALUE, Flag
 from ..._definitions.catalog import IndexLike
 from .grid import IDENTIFYING, GridLike, ModelGrid, TableLike, as_table, load_grid, off_axis
 from .indices import Resolution, check_independent, index_names, measured_indices
@@ -103,6 +103,7 @@ def fit_population(
             models, whole, on_whole, measured.values[row], measured.covariance[row]
         )
         flags[row] |= Flag.OUTSIDE_GRID.value * is_on_edge
+    flags[~has_values & (flags & NO_VALUE == 0)] |= Flag.UNCORRECTED.value
     is_poor = chi2 > stats.chi2.isf(_FALSE_ALARMS, max(len(names) - len(models.axes), 1))
     flags[is_poor & (flags & Flag.OUTSIDE_GRID.value == 0)] |= Flag.POOR_MODEL.value
 

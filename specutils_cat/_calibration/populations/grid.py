@@ -52,6 +52,7 @@ GridLike: TypeAlias = Table | Spectra | PathLike
 TableLike: TypeAlias = Table | fits.HDUList | PathLike
 PARAMETERS = ("age", "metallicity", "alpha", "imf_slope")
 IDENTIFYING = ("file", "row", "name", "id", "bin", "x", "y", "radius")
+_OLDEST = 30  # Gyr; some grids reach 20
 _USUAL = {"alpha": 0.0, "imf_slope": 1.3}  # what these are held at, unless the user says
 _MOST_NODES_PER_MODEL = 3
 _COMPARED_AT = (4100, 5200, 8600)  # Angstrom
@@ -262,6 +263,11 @@ def _as_grid(models: Table, values: np.ndarray) -> ModelGrid:
         raise ValueError(
             f"The grid needs a value in each row for some of {in_words(PARAMETERS)}; ages are in "
             "Gyr."
+        )
+    if np.max(columns.get("age", 0)) > _OLDEST:
+        raise ValueError(
+            f"The grid has ages up to {columns['age'].max():g} Gyr, which no stars have. "
+            "Convert its column age to Gyr, or give that column its unit."
         )
     found = {
         name: np.unique(on_axis(name, column), return_inverse=True)

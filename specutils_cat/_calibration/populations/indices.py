@@ -99,7 +99,8 @@ def measured_indices(table: Table, names: Sequence[str]) -> Measured:
                 "another."
             )
         parts[part] = index_values(table, column)
-        errors.append(index_values(table, beside[0]))
+        error = index_values(table, beside[0])
+        errors.append(np.where(error < 0, np.nan, error))  # a fill value, such as -1
         if f"{part}_flags" in table.colnames:
             flags |= np.nan_to_num(numbers(table, f"{part}_flags")).astype(np.int32)
     values, slopes = formed(names, parts)

@@ -68,7 +68,7 @@ def test_each_row_has_its_own_flags():
     assert found["flags"].tolist() == [
         0,
         sc.Flag.OUTSIDE_GRID,
-        0,
+        sc.Flag.UNCORRECTED,
         sc.Flag.SPIKE,
         sc.Flag.POOR_MODEL,
     ]
@@ -188,3 +188,15 @@ def test_a_word_or_an_empty_column_is_named():
     table["Mgb"] = ["3.1", "about 3"]
     with pytest.raises(ValueError, match="Row 2 of the column Mgb is 'about 3'"):
         sc.fit_population(table, GRID, PAIR, **LICK)
+
+
+def test_a_negative_error_is_missing():
+    with pytest.warns(sc.NoValueWarning, match="missing"):
+        assert np.isnan(sc.fit_population(objects(4, 0, -1), GRID, PAIR, **LICK)["age"])
+
+
+def test_ages_in_years_are_refused():
+    grid = GRID.copy()
+    grid["age"] = 1e9 * AGES
+    with pytest.raises(ValueError, match="Convert its column age to Gyr"):
+        sc.fit_population(objects(4, 0), grid, PAIR, **LICK)
