@@ -13,7 +13,7 @@ from typing import IO
 
 import numpy as np
 from astropy.io import fits
-from astropy.table import Column, Table
+from astropy.table import Column, MaskedColumn, Table
 from filelock import FileLock, Timeout
 
 from .._base.messages import Cure, Front, Message, in_words
@@ -134,11 +134,8 @@ def _write(table: Table, form: str, stream: IO[bytes]) -> None:
         if column.dtype.kind == "U":
             texts, positions = np.unique(np.ma.filled(column, ""), return_inverse=True)
             table[column.name] = np.array([escape(text) for text in texts], str)[positions]
-        elif form == "fits" and column.dtype == bool and np.ma.is_masked(column):
-            # astropy would write a missing truth value as true.
-            table[column.name] = np.ma.array(
-                np.asarray(column, "i2"), mask=column.mask, fill_value=-1
-            )
+        elif form == "fits" and _is_misread_from_fits(column):
+            table[column.name] = _as_wide_integers(column)
     headings = _distinct(
         [escape(name) for name in table.colnames], str.lower if form == "fits" else str
     )
@@ -152,6 +149,21 @@ def _write(table: Table, form: str, stream: IO[bytes]) -> None:
     start = len(lines) - len(table)
     rows = (quote_hash(line, "," if form == "ascii.csv" else " ") for line in lines[start:])
     stream.write("".join([*lines[:start], *rows]).encode())
+
+
+def _is_misread_from_fits(column: Column) -> bool:
+    """Astropy turns small integers and missing truth values true, and loses a real 999999."""
+    return column.dtype == np.int8 or (column.dtype.kind in "biu" and np.ma.is_masked(column))
+
+
+def _as_wide_integers(column: Column) -> MaskedColumn:
+    """Return the column with a mark for missing values that none of its own values has."""
+    values = np.asarray(column).astype(np.int64, casting="safe")
+    mask = np.ma.getmaskarray(column)
+    mark = values[~mask].min(initial=0) - 1
+    return MaskedColumn(
+        values, mask=mask, fill_value=mark, unit=column.unit, description=column.description
+    )
 
 
 def _distinct(names: list[str], fold: Callable[[str], str]) -> list[str]:

@@ -85,3 +85,18 @@ def test_a_spectrum_too_short_for_paschen_lines_has_no_problem_but_is_not_checke
     with pytest.warns(sc.CaTWarning):
         found = sc.measure_files(stars, ["CaT", "PaT"], fit_lines=True, checks=False, **REST)
     assert "PaT has no value" in found["problem"][0]
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        np.array([1, -2, 0], "i1"),
+        MaskedColumn([1, 999999, -1], mask=[True, False, False]),
+        MaskedColumn(np.array([1, 63, 255], "u1"), mask=[True, False, False]),
+    ],
+)
+def test_integers_come_through_fits(run, column):
+    Table({"file": ["a.dat"] * 3, "number": column}).write("list.ecsv")
+    run(f"{MEASURE} list.ecsv -o out.fits")
+    found = Table.read("out.fits")["number"]
+    assert found.dtype.kind == "i" and found.tolist() == column.tolist()
