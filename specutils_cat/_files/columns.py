@@ -25,7 +25,14 @@ from .roles import (
     words,
 )
 from .sheet import Sheet
-from .units import flux_unit, is_flux_density, logarithmic_flux, parse_unit, spectral_axis
+from .units import (
+    flux_unit,
+    is_flux_density,
+    logarithmic_flux,
+    named_medium,
+    parse_unit,
+    spectral_axis,
+)
 
 Roles = Sequence[str | None]
 
@@ -50,7 +57,9 @@ def from_columns(sheet: Sheet, hints: Hints, stated: Mapping[str, str] | None = 
         raise ReadError(logarithmic_flux(sheet.names[flux_at]))
     name = f"{words(sheet.names[wave_at])} {words(sheet.units[wave_at])}"
     wave = spectral_axis(
-        sheet.numbers(wave_at), _wavelength_unit(name, sheet.units[wave_at]), hints.wavelength_unit
+        sheet.numbers(wave_at),
+        wavelength_unit_of(name, sheet.units[wave_at]),
+        hints.wavelength_unit,
     )
     medium, row = _medium(sheet, roles, wave_at), slice(None)
     if wave.ndim == 2:
@@ -159,8 +168,7 @@ def _medium(sheet: Sheet, roles: Roles, wave_at: int) -> str | None:
         text = f"{words(sheet.names[at])} {words(sheet.units[at])}"
         if "obs.atmos" in sheet.declaration(at).ucd:
             return "air"
-        found = re.search(r"\b(air|awav)\b|\bvac", text)
-        return found and ("air" if found[1] else "vacuum")
+        return named_medium(text) or named_medium(sheet.declaration(at).description)
 
     if medium := stated(wave_at):
         return medium
@@ -178,7 +186,7 @@ def _medium(sheet: Sheet, roles: Roles, wave_at: int) -> str | None:
     return None
 
 
-def _wavelength_unit(name: str, stated: str) -> str:
+def wavelength_unit_of(name: str, stated: str) -> str:
     """Return the unit of a column such as "wave_nm", "loglam" or "lambda (air, nm)"."""
     stated = re.sub(r"\b(in|air|vac(uum)?|rest|obs(erved)?)\b|,", "", stated, flags=re.I).strip()
     for word in name.split()[1:]:

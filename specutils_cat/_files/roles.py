@@ -16,7 +16,7 @@ PER_FREQUENCY = r"\b([fls]|flux|lum\w*) ?(nu|ν)\b|jy\b|\b(nano)?magg(ie|y)s?\b|
 _ROLES = {
     "unclear": r"\b(weights?|wt|wht|(rel|frac)\w* (err|unc|sig)\w*|percent|"
     r"inv\w* (err|sig)\w*)\b|%",
-    "other": r"\b(sky\w*|cont(inuum)?|model|syn\w*|fit|bkg|bg|background|snr|sn|s n|res|"
+    "other": r"\b(sky\w*|cont(inuum)?|model|syn\w*|fit|bkg|bg|background|snr|sn|s n|res|^r$|"
     r"s(pec)? ?res\w*|resol\w*|bin ?(mask|id|num\w*)|"
     r"fwhm|w?disp|lsf\w*|telluric|pix(el)?|index|row|order|(tot)?exp(time|osure|map)?|"
     r"remarks?|comments?|sys\w* ?(err|unc)\w*|d(wave|lam)\w*|"
@@ -145,6 +145,7 @@ def unused(kind: str, names: Sequence[str]) -> str:
 class Declaration(NamedTuple):
     ucd: str = ""
     utype: str = ""
+    description: str = ""
 
     @property
     def role(self) -> str | None:

@@ -32,11 +32,10 @@ class Sheet:
     def from_table(cls, table: Table) -> "Sheet":
         columns = list(Table(table, copy=False).itercols())
         units = [str(getattr(column, "unit", None) or "") for column in columns]
-        metas = [column.info.meta or {} for column in columns]
-        declarations = {
-            position: Declaration(str(meta.get("ucd", "")), str(meta.get("utype", "")))
-            for position, meta in enumerate(metas)
-        }
+        declarations = {}
+        for position, column in enumerate(columns):
+            ucd, utype = (str((column.info.meta or {}).get(key, "")) for key in ("ucd", "utype"))
+            declarations[position] = Declaration(ucd, utype, column.info.description or "")
         return cls(table.colnames, units, columns, meta=dict(table.meta), declarations=declarations)
 
     def declaration(self, position: int) -> Declaration:

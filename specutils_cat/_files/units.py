@@ -12,6 +12,7 @@ from .._base.types import UnitLike
 from .roles import PER_FREQUENCY, words
 from .source import quietly
 
+NORMALISED = "normalised"
 UNKNOWN_AXIS_UNIT = "unknown unit of the axis"  # the topic of that message
 
 _SPELLINGS = {
@@ -77,11 +78,20 @@ def logarithmic_flux(name: str) -> Message:
     )
 
 
+def named_medium(text: str) -> str | None:
+    """Return the medium that a text names, unless it names both."""
+    is_air, is_vacuum = (
+        bool(re.search(word, text, re.I)) for word in (r"\b(air|awav)\b", r"\bvac")
+    )
+    return None if is_air == is_vacuum else "air" if is_air else "vacuum"
+
+
 def normalised(evidence: str) -> Message:
     return Message(
         f"The file says that the continuum was divided out ({evidence}). Unless that was a very "
         "smooth curve, it has taken the wings of the lines with it, and indices come out too low.",
         "Measure the flux as it was before, if the file has that.",
+        topic=NORMALISED,
     )
 
 
@@ -94,10 +104,12 @@ def flux_unit(
     chosen: UnitLike | None, stated: str, notes: list[Message], name: str = ""
 ) -> u.UnitBase:
     """Return the unit that the user chose, else what the file states or the `name` implies."""
-    if re.search(r"\b(cont\w* )?norm(ali[sz]ed)?\b|\brectified\b", words(name)) or re.search(
-        "cont\\w*.norm", stated, re.I
-    ):
-        notes.append(normalised(name or stated))
+    for text in (name, stated):
+        if re.search(
+            r"\b(cont\w*)?norm(ali[sz]ed)?\b|\brectified\b", " ".join(map(words, text.split()))
+        ):
+            notes.append(normalised(text))
+            break
     if chosen is not None:
         unit = parse_unit(chosen) if isinstance(chosen, str) else u.Unit(chosen)
         if unit is None:

@@ -26,9 +26,28 @@ def test_a_name_that_only_ends_in_mask_does_not_remove_everything():
         read(image(FLUX), image(np.ones(790, int), "MASK"))
 
 
-def test_the_medium_on_the_wavelengths():
-    hdus = image(FLUX, "FLUX", CRVAL1=None), image(WAVE, "WAVE", CRVAL1=None, AIRORVAC="vac")
+@pytest.mark.parametrize("card", [{"AIRORVAC": "vac"}, {"VACUUM": True}, {"MEDIUM": "Vacuum"}])
+def test_the_medium_on_the_wavelengths(card):
+    hdus = image(FLUX, "FLUX", CRVAL1=None), image(WAVE, "WAVE", CRVAL1=None, **card)
     assert read(*hdus).meta["medium"] == "vacuum"
+
+
+@pytest.mark.parametrize(
+    ("comment", "medium"), [("Vacuum wavelength", "vacuum"), ("from air to vacuum?", None)]
+)
+def test_the_medium_in_the_description_of_a_column(comment, medium):
+    hdu = table(wave=WAVE, flux=FLUX)
+    hdu.header["TCOMM1"] = comment
+    assert read(hdu).meta.get("medium") == medium
+
+
+def test_the_flux_and_the_wavelengths_in_an_image_and_a_table():
+    images = [image(x, name, CRVAL1=None) for name, x in (("FLUX", FLUX), ("ERR", ERROR))]
+    for hdus in (
+        [*images, table("AXIS", LOGLAM=np.log10(WAVE))],
+        [table(FLUX=FLUX, ERR=ERROR), image(WAVE, "WAVE", CRVAL1=None)],
+    ):
+        assert_allclose(pair(sc.cat(read(*hdus), **REST)), expected(), 1e-6)
 
 
 @pytest.mark.parametrize("logarithm", [np.log, np.log10])
@@ -66,6 +85,13 @@ def test_two_copies_are_a_choice_and_a_normalised_one_is_doubted():
         read(*hdus, extension=2)
     with pytest.warns(sc.CaTWarning, match="continuum was divided out"):
         read(table(wave=WAVE, flux_norm=FLUX))
+
+
+@pytest.mark.parametrize("card", [{"CONTNORM": True}, {"BUNIT": "Normalized flux"}])
+def test_a_card_that_says_normalised(card):
+    with pytest.warns(sc.CaTWarning, match="continuum was divided out"):
+        read(image(FLUX, **card))
+    assert_allclose(read(image(FLUX, CONTNORM=False)).data, FLUX)
 
 
 def test_fibres_of_manga_are_rejected_by_one_bit():

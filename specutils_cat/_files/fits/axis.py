@@ -14,9 +14,10 @@ from ..._base.types import Cards, UnitLike
 from ..options import Hints
 from ..source import BY_HAND
 from ..text.cells import is_number, to_number
-from ..units import parse_unit, spectral_axis
+from ..units import named_medium, parse_unit, spectral_axis
 from .file import FitsFile
 
+_MEDIUM_CARDS = ("VACUUM", "AIRORVAC", "AIR_VAC", "MEDIUM", "WAVETYPE")
 _SPECTRAL = re.compile("WAV|AWAV|LAMBDA|FREQ|ENER|LOG|VOPT|VRAD|VELO|ZOPT|BETA")
 _CELESTIAL = re.compile(r"RA(-|$)|DEC|.L(ON|AT)")
 
@@ -136,9 +137,10 @@ def header_medium(header: Cards) -> str | None:
     if "AWAV" in axis_types(header):
         return "air"
     flag = str(header.get("VACUUM", header.get("AIRORVAC"))).strip().upper()
-    if flag in ("TRUE", "T", "1", "VAC", "VACUUM"):
-        return "vacuum"
-    return "air" if flag in ("FALSE", "F", "0", "AIR") else None
+    if flag in ("TRUE", "T", "1", "FALSE", "F", "0"):
+        return "vacuum" if flag in ("TRUE", "T", "1") else "air"
+    named = (named_medium(str(header.get(keyword, ""))) for keyword in _MEDIUM_CARDS)
+    return next(filter(None, named), None)
 
 
 def axis_types(header: Cards) -> list[str]:

@@ -16,7 +16,7 @@ from ..roles import Declaration, role, words
 from ..sheet import Sheet
 from .axis import find_axis, header_medium
 from .file import FitsFile
-from .image import companions, image_axis, read_image
+from .image import companions, image_axis, read_image, wavelength_table
 
 
 def read_any(file: FitsFile, hints: Hints) -> Raw:
@@ -69,6 +69,12 @@ def read_table(
             # As the file spells them, since astropy takes A for the ampere.
             stated.append(str(cards.get(f"TUNIT{n}", "")).strip() or (units or {}).get(key, ""))
             cells.append(np.char.decode(values, "latin-1") if values.dtype.kind == "S" else values)
+    wave_images = [n for n in file.images if file.roles[n] == "wave"]
+    if len(wave_images) == 1 and "wave" not in map(role, names):
+        cards = file.hdus[wave_images[0]]
+        names.append(cards.name)
+        stated.append(str(cards.get("BUNIT", "")).strip())
+        cells.append(file.image(wave_images[0]))
     if hints.columns is None and columns:
         present = [name for name in columns if name.upper() in map(str.upper, names)]
         has_errors = columns[2] in present
@@ -104,7 +110,9 @@ def _partner(file: FitsFile, at: int) -> list[int]:
 
 
 def _declaration(cards: Cards, number: int) -> Declaration:
-    return Declaration(str(cards.get(f"TUCD{number}", "")), str(cards.get(f"TUTYP{number}", "")))
+    return Declaration(
+        *(str(cards.get(f"{key}{number}", "")) for key in ("TUCD", "TUTYP", "TCOMM"))
+    )
 
 
 def _column_roles(file: FitsFile, at: int) -> set[str | None]:
@@ -118,7 +126,7 @@ def candidates(file: FitsFile) -> list[int]:
         at
         for at in file.images
         if file.roles[at] in ("flux", "data", "log", None) or len(file.names) == 1
-        if find_axis(file.cards(at)) or companions(file, at, ["wave"])
+        if find_axis(file.cards(at)) or companions(file, at, ["wave"]) or wavelength_table(file)
     ]
     known = [at for at in images if file.roles[at] or not at]
     plain = [at for at in known if " " not in words(file.names[at])]

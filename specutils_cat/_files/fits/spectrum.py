@@ -5,17 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base.messages import Cause, Cure, Message
+from ..._base.types import Cards
 from ..options import Hints
 from ..raw import Raw
 from ..reduceme import label
 from ..source import Source, quietly
 from ..surveys import documented_medium, formats_of_file
 from ..surveys.observatories import read_stock
+from ..units import NORMALISED, normalised
 from .file import FitsFile
 from .search import candidates, read_any
 from .sky import cube_wcs
 
 _REDSHIFT_NAMES = ("REDSHIFT", "Z", "Z_SPEC", "ZSPEC", "SPEC_Z", "SPECZ")
+_NORMALISED_CARDS = ("CONTNORM", "NORMALISE", "NORMALIZE", "NORMALIS", "NORMALIZ")  # ESO's first
 
 
 def read_fits(source: Source, hints: Hints) -> Raw:
@@ -38,6 +41,7 @@ def read_fits(source: Source, hints: Hints) -> Raw:
             labels.with_cards()
         labels.name = labels.name or str(cards.get("OBJECT", "")).strip() or None
         labels.medium = labels.medium or documented_medium(formats, cards)
+        _warn_if_normalised(raw, cards)
         if any(survey.is_telluric_free(file.hdus[0]) for survey in formats):
             labels.is_telluric_free = True
         for survey in reversed(formats):
@@ -61,6 +65,12 @@ def read_fits(source: Source, hints: Hints) -> Raw:
     ):
         label(raw, source)
     return raw
+
+
+def _warn_if_normalised(raw: Raw, cards: Cards) -> None:
+    stating = [keyword for keyword in _NORMALISED_CARDS if cards.get(keyword) is True]
+    if stating and not any(note.topic == NORMALISED for note in raw.notes):
+        raw.notes.append(normalised(stating[0]))
 
 
 def _redshift_card(file: FitsFile) -> tuple[str, float | None]:
