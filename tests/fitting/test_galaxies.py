@@ -244,6 +244,15 @@ def test_a_width_that_changes_with_wavelength(models):
     assert u.allclose([row["G4300_sigma"], row["NaD_sigma"]], [199, 164] * KM_S, 0.04)
 
 
+def test_gas_does_not_leave_sigma_too_low(models):
+    stars = (trials.starlight(models[71], 280) + trials.starlight(models[61], 280)) / 2
+    galaxies = trials.observed(np.tile(stars + trials.gas(stars, 5, 170), (12, 1)), 40)
+    found = sc.measure_indices(
+        galaxies, "Mgb", template=models[::4], sigma="fit", target_fwhm=5, checks=False
+    )
+    assert abs(np.mean((found["sigma"] - 280 * KM_S) / found["sigma_err"])) < 0.8
+
+
 def test_a_real_galaxy_in_one_command(data, here, run):
     galaxy = data / "galaxies/spec-2618-54506-0310.fits"
     run(

@@ -19,6 +19,7 @@ SHARPEST = 0.85  # of the templates' own sigma: as far as a fit may extrapolate 
 # An instrument that does not state its width may change it: the variance of the lines has a term
 # for each such range of ln(wavelength), which is expected to be within this share of the whole.
 _WIDTH_TERM_RANGE, _WIDTH_TERM_SHARE = 0.2, 0.25
+_WIDTH_TERM_STEP = 0.15  # of the whole, at most in one round
 _WINGS_OF_GIANTS = 0.4  # their spread, where a typical dwarf has 1
 _GIVEN_LINE_WIDTH = 0.012  # in a given model, what is broader than this is the continuum
 
@@ -93,11 +94,13 @@ class TemplateMix:
     def move(self, steps: np.ndarray) -> float:
         sigma = self.typical_sigma
         self.shift += sigma * float(np.clip(steps[0], -1, 1))
-        self.width_coefficients += sigma**2 * steps[1:].clip(-0.6, 2)
+        # Gas that is still being found can push those terms far off, and they return only slowly.
+        of_terms = steps[2:].clip(-_WIDTH_TERM_STEP, _WIDTH_TERM_STEP)
+        self.width_coefficients += sigma**2 * np.append(np.clip(steps[1], -0.6, 2), of_terms)
         least = (SHARPEST * self.resolution.min()) ** 2
         self.width_coefficients[0] = np.clip(self.width_coefficients[0], least, WIDEST**2)
         self.evaluate()
-        return max(abs(steps[0]), abs(self.typical_sigma / sigma - 1))
+        return max(abs(steps[0]), abs(self.typical_sigma / sigma - 1), *abs(of_terms) / 2)
 
 
 class Known(NamedTuple):
