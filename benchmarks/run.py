@@ -167,7 +167,7 @@ def galaxies():
     options = {"template": templates, "sigma": "fit", "mask_emission": True, "target_fwhm": "Lick"}
     ours = partial(sc.measure_indices, stack, "Lick", **options)
     theirs = ppxf_fit(templates, stack[:4])
-    slower, taken = ratio(ours, theirs, 3)
+    slower, taken = ratio(ours, theirs)
     yield "pPXF with gas / our whole call, each", ">=", 10, (10 / slower, taken)
     for step in (0.1, 0.01):
         wave = np.arange(3800, 7000, step)

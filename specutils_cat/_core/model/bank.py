@@ -109,29 +109,28 @@ class Bank:
         position = np.interp(log_wave, self.log_wave, np.arange(count))
         nearest = np.rint(position)
         reach = math.ceil(_KERNEL_REACH * width.max())
-        lags = np.arange(-reach, reach + 1, dtype="i4")
-        nodes = (nearest.astype("i4")[:, None] + lags).clip(0, count - 1)
-        distance = ((nearest - position).astype("f4")[:, None] + lags.astype("f4")) / width[:, None]
+        # A row for each lag, and a column for each pixel.
+        lags = np.arange(-reach, reach + 1, dtype="i4")[:, None]
+        nodes = (nearest.astype("i4") + lags).clip(0, count - 1)
+        distance = ((nearest - position).astype("f4") + lags.astype("f4")) / width
         curvature = distance**2 - 1
         # The limit keeps clear of denormal numbers, which are slow.
         gaussian = np.exp(np.maximum(-0.5 * curvature, -30))
-        gaussian /= gaussian.sum(axis=1, keepdims=True)
+        gaussian /= gaussian.sum(axis=0)
         # What is sharper than the templates is extrapolated, linearly in the variance.
         shortfall = (wanted_variance - variance) / (2 * variance)
 
         under = gaussian * (self.absorption @ weights.astype("f4")).take(nodes)
-        bend = np.einsum("ij,ij->i", under, curvature)
+        bend = np.einsum("ij,ij->j", under, curvature)
         templates = None
         if each:
-            kernel = (
-                gaussian * (1 + shortfall[:, None] * curvature) if shortfall.any() else gaussian
-            )
+            kernel = gaussian * (1 + shortfall * curvature) if shortfall.any() else gaussian
             starts = np.arange(0, nodes.size + 1, len(lags), dtype="i4")
-            matrix = sparse.csr_array((kernel.ravel(), nodes.ravel(), starts), (len(nodes), count))
-            templates = (matrix @ self.absorption).T
+            entries = kernel.T.ravel(), nodes.T.ravel(), starts
+            templates = (sparse.csr_array(entries, (len(log_wave), count)) @ self.absorption).T
         return Broadened(
-            mix=under.sum(axis=1) + shortfall * bend,
-            by_shift=-np.einsum("ij,ij->i", under, distance) / (width * step),
+            mix=under.sum(axis=0) + shortfall * bend,
+            by_shift=-np.einsum("ij,ij->j", under, distance) / (width * step),
             by_variance=bend / (2 * variance * step**2),
             each=templates,
         )

@@ -195,11 +195,13 @@ def find_broad_lines(
     at_rest = stars.log_wave - stars.shift
     if not any(at_rest[0] < math.log(line) < at_rest[-1] for line in (H_ALPHA, H_BETA)):
         return None, 0
-    trials = np.zeros((len(_BROAD_SIGMAS), len(at_rest)))
+    trials = np.zeros((len(_BROAD_SIGMAS), len(at_rest)), "f4")
+    reach = _PROFILE_REACH * _BROAD_SIGMAS.max() * np.array([-1, 1])
     for line, ratio in _HYDROGEN_GROUPS[1].items():
         if at_rest[0] < math.log(line) < at_rest[-1]:
-            distance = (at_rest - math.log(line)) / _BROAD_SIGMAS[:, None]
-            trials += ratio / line * np.exp(-0.5 * np.minimum(distance**2, 50))
+            near = slice(*at_rest.searchsorted(math.log(line) + reach))
+            distance = (at_rest[near] - math.log(line)) / _BROAD_SIGMAS[:, None]
+            trials[:, near] += ratio / line * np.exp(-0.5 * np.minimum(distance**2, 50))
     gains = gain_of(trials * response)
     best = gains.argmax()
     return Gas(stars, stars.shift, _BROAD_SIGMAS[best], _BROAD_RATIOS), float(gains[best])

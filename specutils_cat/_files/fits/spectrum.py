@@ -18,7 +18,7 @@ from .search import candidates, read_any
 from .sky import cube_wcs
 
 _REDSHIFT_NAMES = ("REDSHIFT", "Z", "Z_SPEC", "ZSPEC", "SPEC_Z", "SPECZ")
-_NORMALISED_CARDS = ("CONTNORM", "NORMALISE", "NORMALIZE", "NORMALIS", "NORMALIZ")  # ESO's first
+_NORMALISED_CARDS = ("CONTNORM", "NORMALIS", "NORMALIZ")  # ESO's first
 
 
 def read_fits(source: Source, hints: Hints) -> Raw:
