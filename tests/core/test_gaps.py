@@ -64,3 +64,13 @@ def test_pixels_that_split_strong_lines_are_coarse(galaxies, name):
         misses.append(abs(found - truth) / found.uncertainty)
         assert found.index_flags & sc.Flag.COARSE_PIXELS
     assert max(misses) > 3
+
+
+def test_a_gap_is_judged_alike_whatever_else_is_measured(galaxies):
+    galaxy = trials.observed(np.tile(galaxies[1], (300, 1)), 40, wave=FINE)
+    galaxy.mask = abs(FINE - np.linspace(4000, 5450, 300)[:, None]) < 9
+    with warnings.catch_warnings(action="ignore", category=sc.CaTWarning):
+        among = sc.measure_indices(galaxy, "Lick")
+        for name in ("CN1", "G4300", "Fe4383", "Mgb", "Fe5270"):
+            alone = sc.measure_indices(galaxy, name)
+            assert alone[f"{name}_flags"].tolist() == among[f"{name}_flags"].tolist()

@@ -13,9 +13,8 @@ from .inspection import LEAST_MISS, Inspection
 # Ca II K and H, the Balmer lines, Ca I, the G band, Mg b, Na D and the triplet, in air.
 _STRONG_LINES = (3933.7, 3968.5, *BALMER, 4226.7, 4305.0, 5172.7, 5183.6, 5890.0, 5895.9, *TRIPLET)
 _CORE = 2.0  # Angstrom of bad pixels on a line's centre that cut a sharp one measurably
-_USUAL_STRUCTURE = 0.04  # of a continuum band in the optical, if too little is left to show its own
 _STRONG_DEPTH = 0.2  # of such a line's core, below the rest of a continuum band
-
+_USUAL_STRUCTURE = 0.04  # of a continuum band in the optical, if too little is left to show its own
 _TRIED_FROM = 4.0  # Angstrom: a gap this wide is also tried on the pixels around it
 _TRIALS = np.array([*range(-13, -1), *range(2, 14)]) / 2  # where, in units of its own length
 _LARGER_MISSES = 0.8  # the quantile of those trials that counts
@@ -29,10 +28,7 @@ class _Gaps(NamedTuple):
     lower: np.ndarray
     upper: np.ndarray
     is_steep: np.ndarray  # the flux falls into it from both sides, or rises
-    # Equivalent widths, from trying such a gap on the pixels around: what a straight line across
-    # it often misses, and how its flux usually differs from that beside it.
-    hidden: np.ndarray
-    contrast: np.ndarray
+    hidden: np.ndarray  # the equivalent width that such a gap often hides in the pixels around
 
     def share_in(self, band: Band) -> np.ndarray:
         inside = np.minimum(self.upper, band.upper) - np.maximum(self.lower, band.lower)
@@ -54,44 +50,51 @@ def lost_bands(seen: Inspection, recipe: Recipe) -> dict[Band, np.ndarray]:
         found[band] = is_lost = share <= SLIVER
         (spectra,) = np.nonzero(((1 - share) * band.width > _CORE) & ~is_lost)
         if spectra.size and band not in recipe.interpolated:
-            by_line = _hidden_in_band(seen, recipe, band)[spectra]
-            by_structure = band.width * _change_of_mean(seen, band, spectra)
-            allowed = seen.tolerance(recipe, band)[spectra]
-            is_lost[spectra] = np.maximum(by_line, by_structure) > allowed
+            lost_width = band.width * _change_of_mean(seen, recipe, band, spectra)
+            is_lost[spectra] = lost_width > seen.tolerance(recipe, band)[spectra]
     return found
 
 
-def _change_of_mean(seen: Inspection, band: Band, spectra: np.ndarray) -> np.ndarray:
+def _change_of_mean(
+    seen: Inspection, recipe: Recipe, band: Band, spectra: np.ndarray
+) -> np.ndarray:
     """Return the share by which the lost pixels of a band may well have moved its mean."""
     pixels, overlap, _ = seen.covers[band]
-    weight = np.broadcast_to(overlap, (len(overlap), seen.count))[:, spectra]
-    is_bad = np.zeros(weight.shape, bool)
+    overlap = np.broadcast_to(overlap, (len(overlap), seen.count))[:, spectra]
+    is_bad = np.zeros(overlap.shape, bool)
     if seen.block.pixels.bad is not None:
-        is_bad = seen.block.pixels.bad[pixels, spectra] & (weight > 0)
-    weight = weight * ~is_bad
-    lost_share = 1 - weight.sum(axis=0) / band.width
-    weight = weight / weight.sum(axis=0)
+        is_bad = seen.block.pixels.bad[pixels, spectra] & (overlap > 0)
+    good_overlap = overlap * ~is_bad
+    lost_share = 1 - good_overlap.sum(axis=0) / band.width
+    gap_count = np.maximum(np.count_nonzero(is_bad[1:] & ~is_bad[:-1], axis=0) + is_bad[0], 1)
 
-    # The lost pixels differ from the mean as the others do, beyond what their noise may explain.
+    # How far the lost flux may lie from the mean: the most that any of four signs suggests.
+    contrast = _structure(seen, pixels, spectra, good_overlap)
+    if not recipe.is_calcium:  # whose bands are far smoother
+        contrast = np.maximum(contrast, _USUAL_STRUCTURE * (lost_share > 1 / 2))
+    for line in _strong_lines_in(recipe, band):
+        centre = seen.covers.edges[pixels][1:].searchsorted(line * seen.one_plus_z[spectra])
+        contrast = np.maximum(contrast, _STRONG_DEPTH * is_bad[centre, np.arange(len(spectra))])
+    if (is_tried := lost_share * band.width / gap_count > _TRIED_FROM).any():
+        length = np.ceil(lost_share * band.width / gap_count / overlap.max(axis=0)).astype(int) + 1
+        ends = np.broadcast_to(seen.covers.ends(band), (2, seen.count))[:, spectra]
+        left = seen.covers.window.start + (ends.sum(axis=0) - length) // 2  # as if in the middle
+        _, around = _try_gaps(seen, spectra[is_tried], left[is_tried], length[is_tried])
+        contrast[is_tried] = np.maximum(contrast[is_tried], around)
+    return np.asarray(lost_share * contrast / np.sqrt(gap_count))
+
+
+def _structure(
+    seen: Inspection, pixels: slice, spectra: np.ndarray, weight: np.ndarray
+) -> np.ndarray:
+    """Return the share by which some pixels scatter, beyond what their noise may explain."""
+    weight = weight / weight.sum(axis=0)
     flux = seen.pixels.flux[pixels, spectra]
     level = (weight * flux).sum(axis=0)
     variance = (weight * (flux - level) ** 2).sum(axis=0)
     noise = (weight * seen.noise(spectra)[pixels] ** 2).sum(axis=0)
     by_chance = np.sqrt(2 * seen.block.redundancy * (weight**2).sum(axis=0))
-    structure = np.sqrt(np.maximum(variance - noise * (1 + by_chance), 0)) / abs(level)
-    structure = np.maximum(structure, _USUAL_STRUCTURE * (lost_share > 1 / 2))
-    gap_count = np.count_nonzero(is_bad[1:] & ~is_bad[:-1], axis=0) + is_bad[0]
-    return np.asarray(lost_share * structure / np.sqrt(np.maximum(gap_count, 1)))
-
-
-def _hidden_in_band(seen: Inspection, recipe: Recipe, band: Band) -> np.ndarray:
-    """Return the largest equivalent width that a gap in a band may hide, in each spectrum."""
-    largest = np.zeros(seen.count)
-    if seen.block.patch is None or (gaps := seen.once(_wide_gaps)) is None:
-        return largest
-    of_line = _STRONG_DEPTH * (gaps.upper - gaps.lower) * _cuts_strong_line(gaps, recipe, band)
-    np.maximum.at(largest, gaps.spectrum, gaps.share_in(band) * np.maximum(gaps.contrast, of_line))
-    return largest
+    return np.asarray(np.sqrt(np.maximum(variance - noise * (1 + by_chance), 0)) / abs(level))
 
 
 def uneven_coverage(seen: Inspection, recipe: Recipe) -> np.ndarray | None:
@@ -127,15 +130,14 @@ def harmful_gaps(seen: Inspection, recipe: Recipe) -> tuple[np.ndarray, ...]:
         harmful |= gaps.share_in(band) * gaps.hidden > allowed
         # A gap this wide can hide a whole line, and leave no trace at its edges.
         harmful |= (lower < middle) & (upper > middle) & (upper - lower > 0.25 * width)
-        harmful |= _cuts_strong_line(gaps, recipe, band)
+        for line in _strong_lines_in(recipe, band):
+            harmful |= (lower < line) & (upper > line) & (upper - lower > _CORE)
     return spectrum[harmful], lower[harmful], upper[harmful]
 
 
-def _cuts_strong_line(gaps: _Gaps, recipe: Recipe, band: Band) -> np.ndarray:
+def _strong_lines_in(recipe: Recipe, band: Band) -> np.ndarray:
     lines = np.multiply(_STRONG_LINES, recipe.air_to_medium)
-    lines = lines[(lines > band.lower) & (lines < band.upper), None]
-    is_on_line = ((gaps.lower < lines) & (gaps.upper > lines)).any(axis=0)
-    return np.asarray(is_on_line & (gaps.upper - gaps.lower > _CORE))
+    return lines[(lines > band.lower) & (lines < band.upper)]
 
 
 def _wide_gaps(seen: Inspection) -> _Gaps | None:
@@ -161,18 +163,22 @@ def _wide_gaps(seen: Inspection) -> _Gaps | None:
         noise = seen.noise(spectra)[left[steep], column]
         steep[steep] = abs(turn * (offset[left] - offset[before]))[steep] > 4 * 2 * noise
     lower, upper = edges[left + 1] / one_plus_z, edges[right] / one_plus_z
-    shares = np.zeros((2, len(spectrum)))
+    hidden = np.zeros(len(spectrum))
     if (is_tried := upper - lower > _TRIED_FROM).any():
         first = seen.covers.window.start + left[is_tried]
-        shares[:, is_tried] = _try_gaps(seen, spectrum[is_tried], first, (right - left)[is_tried])
-    hidden, contrast = shares * (upper - lower)
-    return _Gaps(spectrum, lower, upper, steep, hidden, contrast)
+        hidden[is_tried], _ = _try_gaps(seen, spectrum[is_tried], first, (right - left)[is_tried])
+    return _Gaps(spectrum, lower, upper, steep, hidden * (upper - lower))
 
 
 def _try_gaps(
     seen: Inspection, spectrum: np.ndarray, left: np.ndarray, length: np.ndarray
 ) -> np.ndarray:
-    """Return `hidden` and `contrast` as shares of the flux, beyond what the noise gives."""
+    """
+    Try gaps like these on the pixels around, and return two shares of the flux beyond the noise.
+
+    The first is what a straight line across one often misses, and the second is how its flux
+    usually differs from that beside it.
+    """
     size = len(seen.stack.grid.wave)
     starts = left + (_TRIALS[:, None] * length).astype(int)
     is_inside = (starts >= 0) & (starts + length < size)
