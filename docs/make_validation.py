@@ -257,7 +257,8 @@ class Figures:
     def other_flags(self):
         """Flags of bins, stars and populations
 
-        The three flags that no single spectrum can get, and all flags together on sound data.
+        The three flags that no single spectrum can get, and all flags together on sound data. Most
+        of the flags in the SAMI cube are due to a real gap in the blue band of Fe5270.
         """
         cube = sc.read_spectrum(self.data / "observed/230776_A_sectors_blue.fits.gz")
         giants = self.giants[self.giants["number"] % 2 == 0]
