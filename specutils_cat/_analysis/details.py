@@ -89,7 +89,7 @@ def _laid_open(sample: Sample, index: Index, value: u.Quantity, flags: Flag) -> 
     rows = np.zeros(1, int)
     window = _around_bands(stack, recipe)
     features = sorted((band[:2], factor) for _, band, factor in recipe.features)
-    sides = sorted({band[:2] for continuum in recipe.continua for band in continuum.bands})
+    sides = sorted({band[:2] for band in recipe.continuum_bands})
     return IndexDetails(
         value=value,
         problem=problem,

@@ -109,10 +109,11 @@ def absorbed_pixels(stack: Stack) -> np.ndarray:
         return is_absorbed
     for gas, evidence in _EVIDENCE.items():
         is_present = _judge(stack, np.arange(len(stack)), evidence).is_present
-        for lower, upper in TELLURIC_BANDS[gas] if is_present.any() else ():
-            is_absorbed[(wave > lower * (1 - _MARGIN)) & (wave < upper * (1 + _MARGIN))] |= (
-                is_present
-            )
+        if not is_present.any():
+            continue
+        for lower, upper in TELLURIC_BANDS[gas]:
+            in_band = (wave > lower * (1 - _MARGIN)) & (wave < upper * (1 + _MARGIN))
+            is_absorbed[in_band] |= is_present
     return is_absorbed
 
 

@@ -24,7 +24,7 @@ from .._definitions.index import band_text
 from .._files.definitions import load_indices
 from .._files.lists.listing import own_columns
 from .._files.options import Hints, Reading
-from .._files.output import TABLE_FORMATS, check_columns, write_table, writing
+from .._files.output import MAP_FORMATS, TABLE_FORMATS, check_columns, write_table, writing
 from .._files.read import read_raw, read_spectrum
 from .._files.source import expand, open_source
 from .._fitting.options import Fitting
@@ -43,8 +43,6 @@ from .arguments import chosen_files, chosen_indices, chosen_list, claimed, optio
 from .display import aligned, format_populations, format_results, report
 
 _PROBLEMS_SHOWN = 20
-
-_FORMS = (".fits", ".fit")
 
 
 def measure(args: Namespace) -> int:
@@ -225,8 +223,8 @@ def maps(args: Namespace) -> int:
         raise ValueError("--spectra needs another name than --output.")
     with ExitStack() as stack:
         names = filter(None, (args.output, args.spectra))
-        paths = [stack.enter_context(claimed(args, name, _FORMS)) for name in names]
-        temporaries = [stack.enter_context(writing(p, args.overwrite, _FORMS)) for p in paths]
+        paths = [stack.enter_context(claimed(args, name, MAP_FORMATS)) for name in names]
+        temporaries = [stack.enter_context(writing(p, args.overwrite, MAP_FORMATS)) for p in paths]
         reading = options_of(args, Reading)
         cube = read_spectrum(args.cube, indices=indices, redshift=args.redshift, **reading)
         result = measure_maps(cube, indices, **options)

@@ -41,9 +41,12 @@ class Recipe:
     air_to_medium: float  # how much longer the spectrum's wavelengths are than those in air
 
     @cached_property
+    def continuum_bands(self) -> list[Band]:
+        return sorted({band for continuum in self.continua for band in continuum.bands})
+
+    @cached_property
     def bands(self) -> list[Band]:
-        sides = [band for continuum in self.continua for band in continuum.bands]
-        return sorted({*sides, *(band for _, band, _ in self.features)})
+        return sorted({*self.continuum_bands, *(band for _, band, _ in self.features)})
 
     @cached_property
     def balmer_lines(self) -> list[float]:

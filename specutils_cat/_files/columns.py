@@ -55,12 +55,7 @@ def from_columns(sheet: Sheet, hints: Hints, stated: Mapping[str, str] | None = 
     wave_at, flux_at, error_at, mask_at = _choose(sheet, roles, hints, notes)
     if roles[flux_at] == "log" and hints.flux_unit is None:
         raise ReadError(logarithmic_flux(sheet.names[flux_at]))
-    name = f"{words(sheet.names[wave_at])} {words(sheet.units[wave_at])}"
-    wave = spectral_axis(
-        sheet.numbers(wave_at),
-        wavelength_unit_of(name, sheet.units[wave_at]),
-        hints.wavelength_unit,
-    )
+    wave = column_axis(sheet.numbers(wave_at), sheet.names[wave_at], sheet.units[wave_at], hints)
     medium, row = _medium(sheet, roles, wave_at), slice(None)
     if wave.ndim == 2:
         same = np.array_equal(wave.value, wave.value[[0] * len(wave)], equal_nan=True)
@@ -186,7 +181,13 @@ def _medium(sheet: Sheet, roles: Roles, wave_at: int) -> str | None:
     return None
 
 
-def wavelength_unit_of(name: str, stated: str) -> str:
+def column_axis(values: np.ndarray, heading: str, stated: str, hints: Hints) -> u.Quantity:
+    """Give a column of wavelengths the unit that it states, or that its heading implies."""
+    unit = _wavelength_unit(f"{words(heading)} {words(stated)}", stated)
+    return spectral_axis(values, unit, hints.wavelength_unit)
+
+
+def _wavelength_unit(name: str, stated: str) -> str:
     """Return the unit of a column such as "wave_nm", "loglam" or "lambda (air, nm)"."""
     stated = re.sub(r"\b(in|air|vac(uum)?|rest|obs(erved)?)\b|,", "", stated, flags=re.I).strip()
     for word in name.split()[1:]:

@@ -22,6 +22,7 @@ from .source import quietly
 from .text.cells import quote_hash
 
 _TRIED_ROWS = 20
+MAP_FORMATS = (".fits", ".fit")
 TABLE_FORMATS = {".ecsv": "ascii.ecsv", ".fits": "fits", ".fit": "fits", ".csv": "ascii.csv"}
 
 

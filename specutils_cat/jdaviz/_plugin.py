@@ -25,7 +25,7 @@ from .._base.types import PathLike
 from .._calibration.system.correction import NotCalibratedError
 from .._definitions.catalog import DEFAULT_INDICES, Indices, get_indices, list_indices
 from .._definitions.index import GenericIndex, Index
-from .._files.output import write_table, writing
+from .._files.output import MAP_FORMATS, write_table, writing
 from .._files.source import absolute
 from .._fitting.options import FIT, WIDEST_SEARCH
 from .._fitting.redshift import fit_redshift
@@ -272,7 +272,7 @@ class LineIndices(Settings, TableMixin, Reporting):
         with self._saving(path):
             if self._layers is None:
                 raise ValueError("There are no maps for these settings; press Map first.")
-            with writing(path, overwrite, (".fits", ".fit")) as temporary:
+            with writing(path, overwrite, MAP_FORMATS) as temporary:
                 self._layers.maps.writeto(temporary)
 
     @contextmanager

@@ -30,9 +30,18 @@ class _Gaps(NamedTuple):
     is_steep: np.ndarray  # the flux falls into it from both sides, or rises
     hidden: np.ndarray  # the equivalent width that such a gap often hides in the pixels around
 
-    def share_in(self, band: Band) -> np.ndarray:
-        inside = np.minimum(self.upper, band.upper) - np.maximum(self.lower, band.lower)
-        return np.asarray(inside.clip(0) / (self.upper - self.lower))
+
+class _Trials(NamedTuple):
+    """Gaps that are tried on good pixels. Arrays have a row for each trial, NaN if it failed."""
+
+    mean: np.ndarray  # of the flux within
+    chord: np.ndarray  # the mean of a straight line across
+    length: np.ndarray  # of each gap, in pixels
+    noise: np.ndarray | float  # of a pixel there
+
+    def as_share(self, variance: np.ndarray) -> np.ndarray:
+        """Return the root of a variance as a share of the flux; 0 if there is none."""
+        return np.asarray(np.nan_to_num(np.sqrt(variance.clip(0)) / column_median(abs(self.mean))))
 
 
 def continuum_band_lost(seen: Inspection, recipe: Recipe) -> np.ndarray | None:
@@ -43,7 +52,7 @@ def continuum_band_lost(seen: Inspection, recipe: Recipe) -> np.ndarray | None:
 def lost_bands(seen: Inspection, recipe: Recipe) -> dict[Band, np.ndarray]:
     """Tell for each continuum band that lacks pixels which spectra have lost too much of it."""
     found = {}
-    for band in {band for continuum in recipe.continua for band in continuum.bands}:
+    for band in recipe.continuum_bands:
         if seen.block.patch is None and not seen.covers.is_cut(band):
             continue
         share = np.broadcast_to(seen.block.tally(band).share, seen.count)
@@ -79,8 +88,8 @@ def _change_of_mean(
         length = np.ceil(lost_share * band.width / gap_count / overlap.max(axis=0)).astype(int) + 1
         ends = np.broadcast_to(seen.covers.ends(band), (2, seen.count))[:, spectra]
         left = seen.covers.window.start + (ends.sum(axis=0) - length) // 2  # as if in the middle
-        _, around = _try_gaps(seen, spectra[is_tried], left[is_tried], length[is_tried])
-        contrast[is_tried] = np.maximum(contrast[is_tried], around)
+        trials = _try_gaps(seen, spectra[is_tried], left[is_tried], length[is_tried])
+        contrast[is_tried] = np.maximum(contrast[is_tried], _usual_contrast(trials))
     return np.asarray(lost_share * contrast / np.sqrt(gap_count))
 
 
@@ -126,8 +135,9 @@ def harmful_gaps(seen: Inspection, recipe: Recipe) -> tuple[np.ndarray, ...]:
     for band in recipe.interpolated:
         middle, width = (band.lower + band.upper) / 2, band.upper - band.lower
         allowed = seen.tolerance(recipe, band)[spectrum]
-        harmful |= gaps.is_steep & (gaps.share_in(band) > 0)
-        harmful |= gaps.share_in(band) * gaps.hidden > allowed
+        inside = (np.minimum(upper, band.upper) - np.maximum(lower, band.lower)) / (upper - lower)
+        harmful |= gaps.is_steep & (inside > 0)
+        harmful |= inside * gaps.hidden > allowed
         # A gap this wide can hide a whole line, and leave no trace at its edges.
         harmful |= (lower < middle) & (upper > middle) & (upper - lower > 0.25 * width)
         for line in _strong_lines_in(recipe, band):
@@ -166,19 +176,15 @@ def _wide_gaps(seen: Inspection) -> _Gaps | None:
     hidden = np.zeros(len(spectrum))
     if (is_tried := upper - lower > _TRIED_FROM).any():
         first = seen.covers.window.start + left[is_tried]
-        hidden[is_tried], _ = _try_gaps(seen, spectrum[is_tried], first, (right - left)[is_tried])
+        trials = _try_gaps(seen, spectrum[is_tried], first, (right - left)[is_tried])
+        hidden[is_tried] = _missed_by_chord(trials)
     return _Gaps(spectrum, lower, upper, steep, hidden * (upper - lower))
 
 
 def _try_gaps(
     seen: Inspection, spectrum: np.ndarray, left: np.ndarray, length: np.ndarray
-) -> np.ndarray:
-    """
-    Try gaps like these on the pixels around, and return two shares of the flux beyond the noise.
-
-    The first is what a straight line across one often misses, and the second is how its flux
-    usually differs from that beside it.
-    """
+) -> _Trials:
+    """Try gaps like these on the pixels around."""
     size = len(seen.stack.grid.wave)
     starts = left + (_TRIALS[:, None] * length).astype(int)
     is_inside = (starts >= 0) & (starts + length < size)
@@ -192,12 +198,19 @@ def _try_gaps(
     if bad is not None:
         count = bad.cumsum(axis=0)
         is_inside &= (count[stops] == count[starts]) & ~bad[starts]
-    level = column_median(np.where(is_inside, abs(mean), np.nan))
-    miss = column_quantile(np.where(is_inside, abs(chord - mean), np.nan), _LARGER_MISSES)
     noise = 0 if sigma is None else column_median(np.where(is_inside, sigma[starts], np.nan))
+    return _Trials(np.where(is_inside, mean, np.nan), chord, length, noise)
+
+
+def _missed_by_chord(trials: _Trials) -> np.ndarray:
+    """Return the share of the flux that a straight line often misses, beyond the noise."""
+    miss = column_quantile(abs(trials.chord - trials.mean), _LARGER_MISSES)
     # Noise alone reaches about 1.1 sigmas at that quantile, and so few trials may make that 1.7.
-    hidden = miss**2 - 3 * noise**2
-    mean = np.where(is_inside, mean, np.nan)
+    return trials.as_share(miss**2 - 3 * trials.noise**2)
+
+
+def _usual_contrast(trials: _Trials) -> np.ndarray:
+    """Return the share by which a gap's flux usually differs from that beside it, likewise."""
     # Trials two apart are neighbours, and their difference has twice the variance of each.
-    contrast = robust_sigma(mean[2:] - mean[:-2]) ** 2 / 2 - 2 * noise**2 / (length - 1)
-    return np.asarray(np.nan_to_num(np.sqrt(np.clip([hidden, contrast], 0, None)) / level))
+    variance = robust_sigma(trials.mean[2:] - trials.mean[:-2]) ** 2 / 2
+    return trials.as_share(variance - 2 * trials.noise**2 / (trials.length - 1))

@@ -8,9 +8,7 @@ from .inspection import Inspection
 # Of all the continuum bands together. CaT has this at an S/N of 3 per Angstrom.
 _LOWEST_CONTINUUM_SNR = 28
 _COARSEST = 0.75  # of the width of a band; such pixels move CaT by 0.1 Angstrom with their phase
-_FINE = (
-    3.5  # Angstrom: narrower pixels resolve the lines of galaxies, and are never doubted for them
-)
+_FINE = 3.5  # Angstrom: narrower pixels resolve the lines of galaxies
 # A band's limit splits a pixel as if its flux were even. That misses about this share of the
 # pixel's width times the step to its neighbours.
 _SPLIT_MISS = 0.2

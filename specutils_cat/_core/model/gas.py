@@ -43,7 +43,7 @@ def _ratios(groups: Iterable[Mapping[float, float]]) -> np.ndarray:
 
 
 _RATIOS = _ratios([*_STRONG_GROUPS, *WEAK_LINES.values()])
-_BROAD_RATIOS = _ratios(_HYDROGEN_GROUPS)
+_HYDROGEN_RATIOS = _ratios(_HYDROGEN_GROUPS)
 # What shows that there is gas. No two of these share a line.
 _WITNESSES = _ratios(
     [
@@ -97,7 +97,7 @@ class Gas:
         tied = np.zeros((0, len(self.log_lines)))
         if is_used[NEBULAR_LINES.index(H_BETA)] and _IS_HIGHER_BALMER[is_used].any():
             is_free = ~_IS_HIGHER_BALMER[is_used]
-            tied = (_ratios(_HYDROGEN_GROUPS) * np.less_equal(NEBULAR_LINES, H_BETA))[:, is_used]
+            tied = (_HYDROGEN_RATIOS * np.less_equal(NEBULAR_LINES, H_BETA))[:, is_used]
         self.amounts = np.append((self.amounts @ self._ratios)[is_free], np.zeros(len(tied)))
         self._ratios = np.vstack([np.eye(len(is_free))[is_free], tied])
 
@@ -204,7 +204,7 @@ def find_broad_lines(
             trials[:, near] += ratio / line * np.exp(-0.5 * np.minimum(distance**2, 50))
     gains = gain_of(trials * response)
     best = gains.argmax()
-    return Gas(stars, stars.shift, _BROAD_SIGMAS[best], _BROAD_RATIOS), float(gains[best])
+    return Gas(stars, stars.shift, _BROAD_SIGMAS[best], _HYDROGEN_RATIOS), float(gains[best])
 
 
 def near_strong_lines(log_wave: np.ndarray, half_width: float) -> np.ndarray:

@@ -137,8 +137,10 @@ def header_medium(header: Cards) -> str | None:
     if "AWAV" in axis_types(header):
         return "air"
     flag = str(header.get("VACUUM", header.get("AIRORVAC"))).strip().upper()
-    if flag in ("TRUE", "T", "1", "FALSE", "F", "0"):
-        return "vacuum" if flag in ("TRUE", "T", "1") else "air"
+    if flag in ("TRUE", "T", "1"):
+        return "vacuum"
+    if flag in ("FALSE", "F", "0"):
+        return "air"
     named = (named_medium(str(header.get(keyword, ""))) for keyword in _MEDIUM_CARDS)
     return next(filter(None, named), None)
 

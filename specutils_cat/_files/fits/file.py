@@ -71,6 +71,12 @@ class FitsFile:
             if "TABLE" in str(hdu.get("XTENSION")) and not hdu.is_compressed
         ]
 
+    @cached_property
+    def wavelength_table(self) -> int | None:
+        """The table that holds nothing but wavelengths, if there is just one."""
+        found = [at for at in self.tables if list(map(role, self.hdus[at].columns)) == ["wave"]]
+        return found[0] if len(found) == 1 else None
+
     def cards(self, at: int) -> Cards:
         """Return an HDU's own cards, to look up by keyword."""
         return self.astropy_hdus[at].header if self.hdus[at].is_compressed else self.hdus[at]

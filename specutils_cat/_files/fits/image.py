@@ -9,7 +9,7 @@ import numpy as np
 from ..._base.messages import Cure, Message, ReadError, in_words
 from ..._base.types import Cards
 from ..arms import covering_row
-from ..columns import from_columns, wavelength_unit_of
+from ..columns import column_axis, from_columns
 from ..options import NAME_ERROR_TYPE, NO_ERRORS, Hints, row_numbers
 from ..raw import Raw
 from ..roles import (
@@ -21,7 +21,6 @@ from ..roles import (
     role,
     stem,
     unused,
-    words,
 )
 from ..sheet import Sheet
 from ..source import BY_HAND
@@ -44,12 +43,6 @@ def companions(file: FitsFile, at: int, wanted: Collection[str]) -> list[int]:
     return [near[position] for position in belonging(names, roles, near.index(at), wanted)]
 
 
-def wavelength_table(file: FitsFile) -> int | None:
-    """Return the table that holds nothing but wavelengths, if there is just one."""
-    found = [at for at in file.tables if list(map(role, file.hdus[at].columns)) == ["wave"]]
-    return found[0] if len(found) == 1 else None
-
-
 def image_axis(file: FitsFile, at: int, hints: Hints) -> tuple[u.Quantity, int]:
     """Return the wavelengths of an image, by row if they differ, and their array axis."""
     cards, shape = file.cards(at), file.hdus[at].shape
@@ -65,12 +58,11 @@ def image_axis(file: FitsFile, at: int, hints: Hints) -> tuple[u.Quantity, int]:
             unit = file.hdus[other].get("BUNIT", "log()" if "LOG" in file.names[other] else "")
             axis = len(shape) - number if number else fitting[0 if len(shape) == 3 else -1]
             return spectral_axis(values, unit, hints.wavelength_unit), axis
-    if number is None and (table := wavelength_table(file)) is not None:
+    if number is None and (table := file.wavelength_table) is not None:
         ((name, values),) = file.table(table).items()
         unit = str(file.hdus[table].get("TUNIT1", "")).strip()
         if fitting := [axis for axis, size in enumerate(shape) if size == values.size]:
-            stated = wavelength_unit_of(f"{words(name)} {words(unit)}", unit)
-            wave = spectral_axis(values.ravel(), stated, hints.wavelength_unit)
+            wave = column_axis(values.ravel(), name, unit, hints)
             return wave, fitting[0 if len(shape) == 3 else -1]
     if number is None:
         cause = (
@@ -108,7 +100,7 @@ def read_image(
         notes.append(Message(cause, Cure("Measure the object's spectrum, with this as {error}.")))
     raw = Raw(wave, data, unit, axis=axis % data.ndim, notes=notes)
     raw.labels.header = header
-    with_wavelengths = [*companions(file, at, ["wave"]), wavelength_table(file)]
+    with_wavelengths = [*companions(file, at, ["wave"]), file.wavelength_table]
     media = (header_medium(file.cards(other)) for other in with_wavelengths if other is not None)
     raw.labels.medium = next(filter(None, media), None)
     _add_companions(raw, file, chosen, hints)
@@ -195,13 +187,10 @@ def _add_companions(raw: Raw, file: FitsFile, chosen: Sequence[int], hints: Hint
     if hints.extension is not None and at and file.roles[at] is None:
         unknown = [n for n in unknown if not file.names[n]]  # the caller has chosen among these
     if raw.error is None and hints.error is None:
-        lengths = {n: file.hdus[n].integer("NAXIS2", 0) for n in file.tables}
+        tables = [n for n in file.tables if n != file.wavelength_table]
+        lengths = {n: file.hdus[n].integer("NAXIS2", 0) for n in tables}
         unknown += [n for n in alike if file.roles[n] in ERROR_ROLES]
-        unknown += [
-            n
-            for n, length in lengths.items()
-            if (length,) == raw.flux.shape and n != wavelength_table(file)
-        ]
+        unknown += [n for n, length in lengths.items() if (length,) == raw.flux.shape]
     if unknown and len(chosen) == 1:
         cure = Cure(
             "If the errors are there, name them as in {extension}, and their kind with "

@@ -16,7 +16,7 @@ from ..roles import Declaration, role, words
 from ..sheet import Sheet
 from .axis import find_axis, header_medium
 from .file import FitsFile
-from .image import companions, image_axis, read_image, wavelength_table
+from .image import companions, image_axis, read_image
 
 
 def read_any(file: FitsFile, hints: Hints) -> Raw:
@@ -126,7 +126,7 @@ def candidates(file: FitsFile) -> list[int]:
         at
         for at in file.images
         if file.roles[at] in ("flux", "data", "log", None) or len(file.names) == 1
-        if find_axis(file.cards(at)) or companions(file, at, ["wave"]) or wavelength_table(file)
+        if find_axis(file.cards(at)) or companions(file, at, ["wave"]) or file.wavelength_table
     ]
     known = [at for at in images if file.roles[at] or not at]
     plain = [at for at in known if " " not in words(file.names[at])]

@@ -58,8 +58,8 @@ def _wavelengths(numbers: np.ndarray, pixel: np.ndarray) -> np.ndarray:
     elif kind == 2:
         wave, total_weight = np.zeros(len(pixel)), 0.0
         while len(rest):
-            (weight, offset) = rest[:2]
-            (values, used) = _function(rest[2:], pixel)
+            weight, offset = rest[:2]
+            values, used = _function(rest[2:], pixel)
             wave, rest = wave + weight * (offset + values), rest[2 + used :]
             total_weight += weight
         wave /= total_weight  # as IRAF's wf_msp_eval does, though specwcs does not say so
