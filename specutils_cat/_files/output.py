@@ -154,7 +154,8 @@ def _write(table: Table, form: str, stream: IO[bytes]) -> None:
 
 def _is_misread_from_fits(column: Column) -> bool:
     """Astropy turns small integers and missing truth values true, and loses a real 999999."""
-    return column.dtype == np.int8 or (column.dtype.kind in "biu" and np.ma.is_masked(column))
+    can_be_widened = np.can_cast(column.dtype, np.int64)
+    return column.dtype == np.int8 or (can_be_widened and np.ma.is_masked(column))
 
 
 def _as_wide_integers(column: Column) -> MaskedColumn:

@@ -100,3 +100,10 @@ def test_integers_come_through_fits(run, column):
     run(f"{MEASURE} list.ecsv -o out.fits")
     found = Table.read("out.fits")["number"]
     assert found.dtype.kind == "i" and found.tolist() == column.tolist()
+
+
+def test_long_identifiers_with_a_missing_one_come_through_fits(run):
+    identifiers = MaskedColumn(np.array([2**63 + 5, 1, 7], "u8"), mask=[False, True, False])
+    Table({"file": ["a.dat"] * 3, "objid": identifiers}).write("list.ecsv")
+    run(f"{MEASURE} list.ecsv -o out.fits")
+    assert Table.read("out.fits")["objid"].tolist() == [2**63 + 5, None, 7]
